@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test quick lint soak fuzz docs constraints clean
+.PHONY: install demo test quick lint soak fuzz docs stubs constraints clean
 
 install: .venv/installed
 
@@ -16,6 +16,7 @@ demo: install
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/buf lint proto
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
@@ -39,6 +40,10 @@ fuzz: install
 # The reference pages that come from the code's own tables.
 docs: install
 	$(BIN)/python -m tests.reference_pages
+
+# The gRPC stubs, from proto/.
+stubs: install
+	$(BIN)/python -m tests.stubs
 
 constraints: install
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

@@ -1,8 +1,6 @@
 """Where the store is, and the names of the keys in it."""
 
-import os
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 from urllib.parse import quote
 
@@ -16,13 +14,13 @@ from redis.backoff import NoBackoff
 
 from trunkline.config import Config
 from trunkline.config.sentinel import sentinel_parts
+from trunkline.endpoints import socket_path
 
 GROUP, LINK = "trunk group", "link"
 SOCKET_NAME = "store.sock"
 #: Longer than any blocking read. A store that is silent for this long is treated as gone.
 TIMEOUT = 2.5
 _SENTINEL_TIMEOUT = 0.5
-_LONGEST_SOCKET_PATH = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +55,12 @@ class Store:
         self.lineage = f"{self._prefix}lineage"
         #: The operator's wishes: a set of nodes, and a hash of trunk groups.
         self.drained, self.moves = f"{self._prefix}drained", f"{self._prefix}moves"
+        #: Copies of the subscriber database: a hash of profiles by number, and the directory of numbers.
+        self.profiles, self.directory = f"{self._prefix}profiles", f"{self._prefix}directory"
+        #: The revision of that database which the next call meets.
+        self.revision = f"{self._prefix}revision"
+        #: The stream from the lines to the API.
+        self.api = f"{self._prefix}api"
         self._pools: list[Any] = []
 
     def __str__(self) -> str:
@@ -78,10 +82,7 @@ class Store:
     def _address(self) -> str:
         if self._url:
             return self._url
-        path = str(self._folder / SOCKET_NAME)
-        if len(os.fsencode(path)) > _LONGEST_SOCKET_PATH:  # a socket's address is short, but it may go through /proc
-            path = f"/proc/self/fd/{_hold_open(str(self._folder))}/{SOCKET_NAME}"
-        return f"unix://{quote(path)}"
+        return f"unix://{quote(socket_path(self._folder, SOCKET_NAME))}"
 
     def _pool(self, flavour: Any) -> Any:
         """`flavour` is `redis` or `redis.asyncio`."""
@@ -113,8 +114,3 @@ class Store:
     def _bare(self, flavour: Any) -> Any:
         self._pools.append(self._pool(flavour))  # a Sentinel connection holds its pool only weakly
         return self._pools[-1].make_connection()
-
-
-@cache
-def _hold_open(folder: str) -> int:
-    return os.open(folder, os.O_PATH)

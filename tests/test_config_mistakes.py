@@ -174,7 +174,6 @@ SHAPES = [
     (FILE + "x: &x [*x]", 15, "aliases loop"),
 ]
 NOT_BUILT = [
-    (FILE + 'subscribers:\n  - {number: "355500001", forward: {always: "455500002"}}', 15, "'subscribers'"),
     (*new_link("name: sip, listen: 'sip+udp://127.0.0.1:5060'"), "SIP links such as 'sip+udp://'"),
     (*new_group("name: pbx, protocol: sip, peer: '127.0.0.1:5070'"), "the protocol 'sip'; it has isup, tup"),
     *((edited("isup", name), 8, f"the protocol {name!r}") for name in ("SSUTR2", "ccitt4", "ccitt5", "ccitt5bis")),

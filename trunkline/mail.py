@@ -126,7 +126,51 @@ class Refused(Mail, tag=10):
 
 REFUSAL = Cause(Q850.SWITCHING_EQUIPMENT_CONGESTION)
 
-ToGroup = Envelope | Received | Shared | Reach | Congested | Outage | Command | Suspect | ToneResult | Refused
+
+class Renumbered(Mail, tag=11):
+    """Subscribers' numbers have come or gone. To repeat it changes nothing."""
+
+    added: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()
+    #: Too many to list: the actor reads the whole directory from the store again.
+    reread: bool = False
+
+
+class FromLine(Mail, tag=12):
+    """An application's `AttachRequest`, and the token of its stream."""
+
+    stream: str
+    request: bytes
+
+
+class Detached(Mail, tag=13):
+    """These subscribers' stream has ended. None means every stream, since the API has started afresh."""
+
+    subscribers: tuple[str, ...] | None
+
+
+class Absent(Mail, tag=14):
+    """No application is there to be offered this call."""
+
+    call: str
+
+
+class Advice(Mail, tag=15):
+    """A service's response to a `Question`, or why there is none."""
+
+    ticket: str
+    response: bytes | None
+    trouble: str = ""
+
+
+class ReleaseHeld(Mail, tag=16):
+    """The operator ends a connection that is held for identification."""
+
+    call: str
+
+
+_ToTrunks = Received | Shared | Reach | Congested | Outage | Command | ToneResult | Refused
+ToGroup = Envelope | Suspect | Renumbered | _ToTrunks | FromLine | Detached | Absent | Advice | ReleaseHeld
 
 
 class Transmit(Mail, tag=20):
@@ -147,6 +191,26 @@ class Part(Mail, tag=21):
 
 
 ToLink = Transmit | Part
+
+
+class ToLine(Mail, tag=22):
+    """An `AttachResponse`, for the API to pass on."""
+
+    #: The stream that asked, for an outcome. Any other response goes to the stream that has the subscriber.
+    stream: str
+    subscriber: str
+    response: bytes
+    #: The call, if this is its offer. With no application there, the API answers `Absent`.
+    offer: str = ""
+
+
+class Question(Struct, frozen=True, gc=False):
+    """A request for a service. It is never stored: a new owner asks again."""
+
+    ticket: str
+    service: str
+    method: str
+    request: bytes
 
 
 class Device(StrEnum):
@@ -204,4 +268,5 @@ class Unpacker(Generic[T]):
 
 unpack_group_mail = Unpacker(list[ToGroup])
 unpack_link_mail = Unpacker(list[ToLink])
+unpack_line_mail = Unpacker(list[ToLine])
 unpack_records = Unpacker(list[CallRecord])

@@ -72,6 +72,7 @@ ISUP = (
     Timer("T34", 3, 2, 4, "SGM", "go on without it"),
     Timer("T35", 17, 15, 20, "another digit of a number that is too short", "release, cause 28"),
     Timer("T36", 12, 10, 15, "COT or REL after CCR", "RSC"),
+    Timer("T39", 4, 4, 15, "IRS after IDR", "go on with what is known"),
     *_SHARED,
 )
 
@@ -127,4 +128,15 @@ TUP = (
     *_SHARED,
 )
 
+_LINES = (
+    Timer("offer", 8, 1, 15, "the application to ring, answer or refuse", "unreachable: forward, or cause 18"),
+    Timer("answer", 2 * MINUTE, 90, 3 * MINUTE, "a ringing subscriber to answer", "release, cause 19"),
+    Timer("reattach", 30, 1, 10 * MINUTE, "an application to come back to its calls", "release, cause 27"),
+    Timer("identity", 5, 4, 15, "the previous exchange to give the calling number", "go on without it"),
+    Timer("T_ECT", 4, 2, 6, "the outcome of a loop check (Q.732.7 §7.9)", "as `transfer_in_doubt` says"),
+    Timer("T1", 30, 1, 10 * MINUTE, "MCID, after a held caller has hung up (Q.724 §10.5.4)", "release"),
+    Timer("T2", 20, 1, 2 * MINUTE, "MCID, after the call has ended for the subscriber", "release, and forget the call"),
+)
+
+LINES = {row.name: row for row in _LINES}
 TIMERS = {"isup": {row.name: row for row in ISUP}, "tup": {row.name: row for row in TUP}}

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from trunkline.calls import borders
+from trunkline.calls.directory import Directory, written
 from trunkline.calls.events import (
     AddressComplete,
     Answer,
@@ -35,7 +36,7 @@ from trunkline.calls.legs import IncomingLeg, Leg, OutgoingLeg, Wait, Walk
 from trunkline.calls.records import CallRecord
 from trunkline.calls.routing import RouteTable, Verdict
 from trunkline.calls.turn import Turn
-from trunkline.config.model import Config, Route, TrunkGroup
+from trunkline.config.model import LINES_GROUP, Config, Route
 from trunkline.config.values import MOST_DIGITS
 from trunkline.wire.causes import Q850
 from trunkline.wire.numbers import Nature, Number
@@ -59,22 +60,23 @@ class DigitTimers(NamedTuple):
 
 
 class CallControl:
-    def __init__(self, config: Config, group: TrunkGroup, turn: Turn, owner: str, timers: DigitTimers) -> None:
+    def __init__(self, config: Config, group: str, turn: Turn, owner: str, timers: DigitTimers) -> None:
         self._exchange, self._group, self._turn, self._timers = config.exchange, group, turn, timers
-        self._routes = RouteTable(config.routes)
+        self._routes, self.directory = RouteTable(config.routes), Directory()
         self._en_bloc = {other.name for other in config.trunk_groups if not other.overlap}
         self._groups = {other.name: other for other in config.trunk_groups}
+        self._international = group in self._groups and self._groups[group].international
         self._owner, self._calls = owner, 0
 
     def open(self, cic: int, call: Call) -> IncomingLeg:
         self._calls += 1
         call_id = f"{self._owner}-{self._calls}"
-        record = _record(call_id, self._turn.now, call, call.called.digits, self._group.name, cic)
+        record = _record(call_id, self._turn.now, call, call.called.digits, self._group, cic)
         return IncomingLeg(call_id, record, call=call)
 
     def accept(self, leg_id: str, partner: str, setup: Setup, cic: int) -> OutgoingLeg:
         record = _record(partner, setup.started, setup.call, setup.dialled, setup.group, setup.cic)
-        record.sent, record.out_group, record.out_cic = setup.call.called.digits, self._group.name, cic
+        record.sent, record.out_group, record.out_cic = setup.call.called.digits, self._group, cic
         leg = OutgoingLeg(leg_id, record, partner, setup.group)
         self._turn.tell(leg, Seized(cic))
         return leg
@@ -82,7 +84,7 @@ class CallControl:
     def route(self, leg: IncomingLeg, *, timed_out: bool = False) -> Release | None:
         """Analyse the digits so far, and offer the call if they are enough."""
         call = leg.call
-        if self._group.international:
+        if self._international:
             call = borders.arrive(call, self._exchange.country_code)
             if self._may_be_our_country(call) and not (call.complete or timed_out):
                 self._await(leg, Wait.NEEDED_DIGITS, self._timers.needed)
@@ -96,6 +98,16 @@ class CallControl:
             return _REFUSALS[Verdict.TOO_LONG]
         final = call.complete or timed_out
         route = self._routes.analyse(call.called, final=final)
+        if self.directory.octets:
+            ours, longer = self.directory.search(written(call.called, self._exchange.country_code))
+            if longer and not final:
+                usable = ours or route is Verdict.AMBIGUOUS or not isinstance(route, Verdict)
+                route = Verdict.AMBIGUOUS if usable else Verdict.TOO_SHORT
+            elif ours:
+                self._begin_walk(
+                    leg, call, Walk(call.called, len(call.called.digits), [LINES_GROUP], ()), complete=True
+                )
+                return None
         if route is Verdict.TOO_SHORT and not final:
             self._await(leg, Wait.NEEDED_DIGITS, self._timers.needed)
             return None
@@ -113,10 +125,13 @@ class CallControl:
         via = self._suitable(self._routes.order(route), call)
         if not via:
             return failure(Q850.BEARER_CAPABILITY_NOT_IMPLEMENTED, "no digital path")
-        leg.call = replace(call, complete=complete, hops=call.hops and call.hops - 1)
-        leg.walk = walk = Walk(_translate(call.called, route), route.length[1], via, route.reroute_on)
-        self._offer(leg, walk, walk.via.pop(0))
+        walk = Walk(_translate(call.called, route), route.length[1], via, route.reroute_on)
+        self._begin_walk(leg, call, walk, complete=complete)
         return None
+
+    def _begin_walk(self, leg: IncomingLeg, call: Call, walk: Walk, *, complete: bool) -> None:
+        leg.call, leg.walk = replace(call, complete=complete, hops=call.hops and call.hops - 1), walk
+        self._offer(leg, walk, walk.via.pop(0))
 
     def _may_be_our_country(self, call: Call) -> bool:
         return call.called.nature == Nature.INTERNATIONAL and self._exchange.country_code.startswith(call.called.digits)

@@ -11,6 +11,7 @@ from msgspec import Struct
 from trunkline.calls.records import CallRecord, Party
 from trunkline.wire.causes import Cause
 from trunkline.wire.numbers import Number
+from trunkline.wire.tup import TrunkIdentity
 
 #: ISUP parameters that we do not interpret, as (code, contents), for the next ISUP leg.
 Carried = tuple[tuple[int, bytes], ...]
@@ -38,6 +39,24 @@ class Charge(IntEnum):
     NO_INDICATION = 0
     NO_CHARGE = 1
     CHARGE = 2
+
+
+class News(IntEnum):
+    """Generic notifications (Q.763 §3.25, Q.732.7 table 7-4)."""
+
+    TRANSFER_ALERTING = 0x69
+    TRANSFER_ACTIVE = 0x6A
+    REMOTE_HOLD = 0x79
+    REMOTE_RETRIEVAL = 0x7A
+    DIVERTING = 0x7B
+
+
+class LoopVerdict(IntEnum):
+    """Q.732.7 §7.4 iv."""
+
+    INSUFFICIENT_INFORMATION = 0
+    NO_LOOP = 1
+    SIMULTANEOUS_TRANSFER = 2
 
 
 class Retry(IntEnum):
@@ -80,6 +99,8 @@ class Call(Event, frozen=True, tag=1):
     carried: Carried = ()
     #: The cause with which any system but ISUP must refuse the call.
     needs_isup: Cause | None = None
+    #: It came by a system that lets a call be forwarded only once (Q.724 §10.4.1).
+    forwards_once: bool = False
 
 
 class Setup(Event, frozen=True, tag=2):
@@ -164,6 +185,8 @@ class InformationRequest(Event, frozen=True, tag=12):
     malicious: bool = False
     hold: bool = False
     echo_suppressor: bool = False
+    #: It came as ISUP's IDR, so the reply goes as IRS.
+    identification: bool = False
 
 
 class InformationReply(Event, frozen=True, tag=13):
@@ -173,6 +196,9 @@ class InformationReply(Event, frozen=True, tag=13):
     malicious: bool = False
     hold: bool = False
     echo_suppressor: bool = False
+    #: From an exchange that lacks the calling number: where the call came in (Q.724 §10.5.3).
+    trunk: TrunkIdentity | None = None
+    carried: Carried = ()
 
     def only(self, asked: InformationRequest) -> "InformationReply":
         """Without what nobody asked for (Q.724 §1.18 g)."""
@@ -183,6 +209,8 @@ class InformationReply(Event, frozen=True, tag=13):
             self.malicious and asked.malicious,
             self.hold and asked.hold,
             self.echo_suppressor and asked.echo_suppressor,
+            self.trunk if asked.malicious else None,
+            self.carried if asked.malicious else (),
         )
 
 
@@ -217,6 +245,32 @@ class Gone(Event, frozen=True, tag=17):
     pass
 
 
+class Notification(Event, frozen=True, tag=18):
+    """News of a supplementary service, for the far party."""
+
+    #: Q.763 §3.25, as in `News`. None if it only brings a subaddress.
+    news: int | None
+    #: After a transfer, the party that is there now.
+    number: Number | None = None
+    carried: Carried = ()
+
+
+class LoopCheck(Event, frozen=True, tag=19):
+    """Q.732.7 §7.5.2.1.1.2.1: would a transfer join a connection to itself?"""
+
+    reference: int
+    #: As in `LoopVerdict`. None in the request.
+    verdict: int | None = None
+
+
+class CallerCleared(Event, frozen=True, tag=20):
+    """The caller has hung up, but the connection is held for identification (Q.724 §10.5.4)."""
+
+
+class EchoControlNeeded(Event, frozen=True, tag=21):
+    """A transfer has made the connection long, and this leg's end of it has no echo control (Q.732.7 §7.5.2.1.1.3)."""
+
+
 Relayed = (
     Setup
     | Seized
@@ -234,6 +288,10 @@ Relayed = (
     | Release
     | Audit
     | Gone
+    | Notification
+    | LoopCheck
+    | CallerCleared
+    | EchoControlNeeded
 )
 
 

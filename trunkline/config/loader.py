@@ -15,8 +15,6 @@ from trunkline.config.findings import ConfigError, Finding, Mistake, NotBuilt, W
 from trunkline.config.model import SECTIONS, Config
 from trunkline.config.text import read_text
 
-_PLANNED_SECTIONS = ("subscribers",)
-
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
@@ -41,8 +39,13 @@ def load(path: str | os.PathLike[str], warn: Callable[[Finding], object] | None 
     config = _check(document.content, str(file), document.line)
     for where, text in rules.warnings(config):
         warn(Finding(document.line(where), f"warning: {text}"))
-    state_dir = file.absolute().parent / os.path.expanduser(config.exchange.state_dir)
-    return config.model_copy(update={"exchange": config.exchange.model_copy(update={"state_dir": state_dir})})
+    folder, exchange, services = file.absolute().parent, config.exchange, config.services
+    found: dict[str, object] = {
+        "exchange": exchange.model_copy(update={"state_dir": folder / os.path.expanduser(exchange.state_dir)})
+    }
+    if services.token_file:
+        found["services"] = services.model_copy(update={"token_file": folder / os.path.expanduser(services.token_file)})
+    return config.model_copy(update=found)
 
 
 def from_mapping(content: Mapping[str, object]) -> Config:
@@ -55,7 +58,7 @@ def _check(content: object, source: str, line: Callable[[Where], int | None]) ->
         config = Config.model_validate(content)
     except ValidationError as failure:
         errors = _without_consequences(failure.errors(include_url=False))
-        explained = [(error["loc"], _explain(error)) for error in errors]
+        explained = [(error["loc"], explain(error)) for error in errors]
         # A misspelt key is one mistake, though it also leaves the right key missing.
         meant = {(where[:-1], text.rpartition("did you mean ")[2]) for where, text in explained}
         remarks = [
@@ -80,11 +83,9 @@ def _without_consequences(errors: list[ErrorDetails]) -> list[ErrorDetails]:
     return [error for error in errors if not_built(error) or error["loc"][:2] not in items]
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
     section, key = ["", "", *(part for part in error["loc"] if isinstance(part, str))][-2:]
     match error["type"]:
-        case "extra_forbidden" if not section and key in _PLANNED_SECTIONS:
-            return str(NotBuilt(quote(key)))
         case "extra_forbidden" if error["input"] is None and ":" in key:
             return f"unknown key {quote(key)}; put a space after the colon"
         case "extra_forbidden" if error["input"] is None and key[:1].isdigit():

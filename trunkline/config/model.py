@@ -1,21 +1,26 @@
 """The keys of the exchange file. Their descriptions are the source of docs/exchange-file.md."""
 
 import hashlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator, model_validator
+from pydantic import field_validator
 
-from trunkline.config import values
+from trunkline.config import subscribers, values
+from trunkline.config.section import Duration, Section, Switch, key, read_as
+from trunkline.config.subscribers import Subscriber
 from trunkline.config.values import MOST_DIGITS, Address
-from trunkline.timers import TIMERS
+from trunkline.timers import LINES, TIMERS, Timer
 from trunkline.wire.m3ua import TrafficMode
 from trunkline.wire.mtp3 import Network, UserPart
 from trunkline.wire.numbers import Nature
 
 #: Of each. Every one is a process of some 80 MB.
 MOST_LINKS_OR_GROUPS = 1000
+
+#: The trunk group of the exchange's own subscribers.
+LINES_GROUP = "lines"
+SERVICES = ("cug", "clip", "forwarding", "mcid", "ect")
 
 #: One step of a route: trunk groups with their weights.
 Share = tuple[tuple[str, int], ...]
@@ -29,99 +34,89 @@ def _share(value: object) -> Share:
     return tuple((values.name(group), values.whole(1, 1000)(weight)) for group, weight in value.items())
 
 
-def _as(read: Callable[[object], object]) -> PlainValidator:
-    return PlainValidator(read)
+def _interlocks(value: object) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise ValueError('takes our codes with theirs, like {"2080-0001": "9033-0007"}')
+    pairs = {values.interlock(ours): values.interlock(theirs) for ours, theirs in value.items()}
+    if len(set(pairs.values())) != len(value):
+        raise ValueError("each code may stand once on each side")
+    return pairs
 
 
-def _key(description: str, default: object = ..., shown: str | None = None) -> Any:
-    return Field(default, description=description, json_schema_extra={"shown": shown} if shown else None)
+def _durations(rows: dict[str, Timer], timers: dict[str, float]) -> dict[str, float]:
+    given = {name.casefold(): seconds for name, seconds in timers.items()}
+    return {name: given.get(name.casefold(), row.default) for name, row in rows.items()}
 
 
-Name = Annotated[str, _as(values.name)]
-PointCode = Annotated[int, _as(values.point_code)]
-Cics = Annotated[tuple[int, ...], _as(values.cics)]
-Digits = Annotated[str, _as(values.digits)]
-Duration = Annotated[float, _as(values.duration)]
-Switch = Annotated[bool, _as(values.yes_or_no)]
-CountryCode = Annotated[str, _as(values.country_code)]
-HostAndPort = Annotated[Address | None, _as(values.address())]
-Transport = Annotated[Address | None, _as(values.address("tcp", "sctp", "sctp+udp"))]
-NatureName = Annotated[Nature | None, _as(values.choice({nature.name.lower(): nature for nature in Nature}))]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """During an upgrade, an older supervisor's settings lack the newer keys."""
-        super().__setstate__(state)
-        for name in type(self).model_fields.keys() - self.__dict__.keys():
-            self.__dict__[name] = type(self).model_fields[name].default
-
-    @model_validator(mode="before")
-    @classmethod
-    def _empty_means_absent(cls, given: object) -> object:
-        if isinstance(given, dict):
-            return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
-        return given
+Name = Annotated[str, read_as(values.name)]
+PointCode = Annotated[int, read_as(values.point_code)]
+Cics = Annotated[tuple[int, ...], read_as(values.cics)]
+Digits = Annotated[str, read_as(values.digits)]
+CountryCode = Annotated[str, read_as(values.country_code)]
+HostAndPort = Annotated[Address | None, read_as(values.address())]
+Replicas = Annotated[tuple[Address, ...], read_as(values.several(values.address()))]
+Transport = Annotated[Address | None, read_as(values.address("tcp", "sctp", "sctp+udp"))]
+NatureName = Annotated[Nature | None, read_as(values.choice({nature.name.lower(): nature for nature in Nature}))]
 
 
 class Exchange(Section):
-    name: Name = _key("The exchange's name. It also sets its keys apart in a shared Redis.")
-    point_code: PointCode = _key("Our point code: a number, or zone-area-point such as `0-125-0`.")
-    state_dir: Annotated[Path, _as(values.folder)] = _key(
+    name: Name = key("The exchange's name. It also sets its keys apart in a shared Redis.")
+    point_code: PointCode = key("Our point code: a number, or zone-area-point such as `0-125-0`.")
+    state_dir: Annotated[Path, read_as(values.folder)] = key(
         "The folder for the embedded store and the call records, relative to this file.", Path("state")
     )
-    redis: Annotated[str | None, _as(values.or_embedded(values.redis_url))] = _key(
+    redis: Annotated[str | None, read_as(values.or_embedded(values.redis_url))] = key(
         "The URL of a Redis or Valkey server of your own, version 7 or later: see [several machines](cluster.md).",
         None,
         "embedded",
     )
-    ray: Annotated[str | None, _as(values.or_embedded(values.ray_address))] = _key(
+    ray: Annotated[str | None, read_as(values.or_embedded(values.ray_address))] = key(
         "The address of a Ray cluster to join, or `auto`.", None, "embedded"
     )
-    api: HostAndPort = _key("Reserved for the gRPC API. Nothing listens there yet.", None)
-    web: HostAndPort = _key("Reserved for the console and metrics. Nothing listens there yet.", None)
-    guard: Duration = _key("How long a trunk group may take to accept a call before the next one is tried.", 5.0, "5s")
-    overload: Duration = _key(
+    api: HostAndPort = key(
+        "Where the [gRPC API](lines.md) listens, beside its socket in the state folder. It needs the token.", None
+    )
+    web: HostAndPort = key("Reserved for the console and metrics. Nothing listens there yet.", None)
+    guard: Duration = key("How long a trunk group may take to accept a call before the next one is tried.", 5.0, "5s")
+    overload: Duration = key(
         "How long a trunk group's mail may wait before it refuses new calls. Twice this is overload level 2.", 1.0, "1s"
     )
-    long_stop: Duration = _key(
+    long_stop: Duration = key(
         "After a stop this long, calls are closed at the last moment known, and their circuits reset.", 600.0, "10min"
     )
-    audit: Duration = _key("How often each leg checks that its other leg still exists.", 300.0, "5min")
-    country_code: CountryCode = _key("Our country code. An international trunk group needs it.", "")
+    audit: Duration = key("How often each leg checks that its other leg still exists.", 300.0, "5min")
+    country_code: CountryCode = key("Our country code. An international trunk group needs it.", "")
 
 
 class Link(Section):
-    name: Name = _key("The link's name.")
-    listen: Transport = _key(
+    name: Name = key("The link's name.")
+    listen: Transport = key(
         "Where we listen, as `tcp://`, `sctp://` or `sctp+udp://` and host:port. The far end sends ASP Up.", None
     )
-    connect: Transport = _key("Where we connect, instead of `listen`. We send ASP Up.", None)
-    bind: HostAndPort = _key(
+    connect: Transport = key("Where we connect, instead of `listen`. We send ASP Up.", None)
+    bind: HostAndPort = key(
         "With `connect`: our own host:port, for a far end that admits only that one. `sctp://` takes several hosts. "
         "With `sctp+udp://` the port is both UDP's and SCTP's.",
         None,
     )
-    sctp_port: Annotated[int | None, _as(values.whole(1, 65535))] = _key(
+    sctp_port: Annotated[int | None, read_as(values.whole(1, 65535))] = key(
         "With `sctp+udp://`, whose address gives the UDP port: the listening end's SCTP port.", None, "the UDP port"
     )
-    point_codes: Annotated[tuple[int, ...], _as(values.several(values.point_code))] = _key(
+    point_codes: Annotated[tuple[int, ...], read_as(values.several(values.point_code))] = key(
         "The far point codes that this link reaches."
     )
-    network: Annotated[Network, _as(values.choice({network.name.lower(): network for network in Network}))] = _key(
+    network: Annotated[Network, read_as(values.choice({network.name.lower(): network for network in Network}))] = key(
         "The network indicator: `national`, `international`, `national_spare` or `international_spare`.",
         Network.NATIONAL,
         "national",
     )
-    routing_context: Annotated[int | None, _as(values.whole(0, 0xFFFFFFFF))] = _key(
+    routing_context: Annotated[int | None, read_as(values.whole(0, 0xFFFFFFFF))] = key(
         "Sent, and required of the far end. Without it, a listening link uses the one that the far end names.", None
     )
     traffic_mode: Annotated[
-        TrafficMode | None, _as(values.choice({mode.name.lower(): mode for mode in TrafficMode}))
-    ] = _key("`override` or `loadshare`: asked for when we connect, required when we listen.", None)
-    heartbeat: Annotated[float, _as(values.or_off(values.duration))] = _key(
+        TrafficMode | None, read_as(values.choice({mode.name.lower(): mode for mode in TrafficMode}))
+    ] = key("`override` or `loadshare`: asked for when we connect, required when we listen.", None)
+    heartbeat: Annotated[float, read_as(values.or_off(values.duration))] = key(
         "The time between M3UA heartbeats, or `off`. Twice this much silence ends the association.", 30.0, "30s"
     )
 
@@ -133,39 +128,43 @@ class Link(Section):
 
 
 class SimulatedMedia(Section):
-    broken: Cics = _key("The circuits whose check tone does not come back.", ())
+    broken: Cics = key("The circuits whose check tone does not come back.", ())
 
 
 class TrunkGroup(Section):
-    name: Name = _key("The trunk group's name.")
-    protocol: Annotated[str, _as(values.protocol)] = _key("`isup` or `tup`.")
-    point_code: PointCode = _key("The far exchange. Groups may share one, with different CICs.")
-    cics: Cics = _key('The circuits, from 0 to 4095, such as `"1-15,17-31"`.')
-    selection: Annotated[str, _as(values.one_of("longest_idle", "ascending", "descending"))] = _key(
+    name: Name = key("The trunk group's name.")
+    protocol: Annotated[str, read_as(values.protocol)] = key("`isup` or `tup`.")
+    point_code: PointCode = key("The far exchange. Groups may share one, with different CICs.")
+    cics: Cics = key('The circuits, from 0 to 4095, such as `"1-15,17-31"`.')
+    selection: Annotated[str, read_as(values.one_of("longest_idle", "ascending", "descending"))] = key(
         "How a circuit is chosen (Q.724 §2.4). Method 1 is `ascending` at one end and `descending` at the other. "
         "Method 2 is `longest_idle`.",
         "longest_idle",
     )
-    timers: dict[str, Duration] = _key("Durations by [timer name](timers.md), such as `{T7: 20s}`.", {})
-    overlap: Switch = _key("Whether the far end takes digits after the IAM. If not, calls wait for them all.", True)
-    hop_counter: Annotated[int, _as(values.or_off(values.whole(1, 31)))] = _key(
+    timers: dict[str, Duration] = key("Durations by [timer name](timers.md), such as `{T7: 20s}`.", {})
+    overlap: Switch = key("Whether the far end takes digits after the IAM. If not, calls wait for them all.", True)
+    hop_counter: Annotated[int, read_as(values.or_off(values.whole(1, 31)))] = key(
         "ISUP: the hop counter for a call that came without one. `off` sends none at all.", 20
     )
-    ucic: Switch = _key(
+    ucic: Switch = key(
         "ISUP: answer a CIC that we do not have with UCIC. It is a national option, so only national links do.", True
     )
-    international: Switch = _key("The far exchange is in another country.", False)
-    country_code: CountryCode = _key("The far country's code. Calls that end there are sent without it.", "")
-    satellite: Switch = _key("The circuits cross a satellite.", False)
-    delay: Annotated[float, _as(values.or_off(values.duration))] = _key(
+    international: Switch = key("The far exchange is in another country.", False)
+    country_code: CountryCode = key("The far country's code. Calls that end there are sent without it.", "")
+    satellite: Switch = key("The circuits cross a satellite.", False)
+    delay: Annotated[float, read_as(values.or_off(values.duration))] = key(
         "The circuits' one-way delay, which is added to ISUP's propagation delay counter.", 0.0
     )
-    digital: Switch = _key("The circuits can carry 64 kbit/s unrestricted.", True)
-    continuity_check: Annotated[int, _as(values.or_off(values.whole(1, 1000)))] = _key(
+    digital: Switch = key("The circuits can carry 64 kbit/s unrestricted.", True)
+    continuity_check: Annotated[int, read_as(values.or_off(values.whole(1, 1000)))] = key(
         "Check the speech path on one outgoing call in this many. It needs a media side.", 0, "off"
     )
-    echo_control: Switch = _key("The circuits are long enough to need echo suppressors. It needs a media side.", False)
-    simulated_media: SimulatedMedia | None = _key(
+    echo_control: Switch = key("The circuits are long enough to need echo suppressors. It needs a media side.", False)
+    trusted: Switch = key("The far exchange may be given restricted numbers, and may hold our callers.", True)
+    interlocks: Annotated[dict[str, str], read_as(_interlocks)] = key(
+        "Closed user groups that the far network knows by another code, as `{ours: theirs}`.", {}
+    )
+    simulated_media: SimulatedMedia | None = key(
         "For labs: a media side that only pretends. `{}` passes every tone test, and `{broken: 5-6}` fails some.", None
     )
 
@@ -175,23 +174,22 @@ class TrunkGroup(Section):
 
     def durations(self) -> dict[str, float]:
         """Every timer of the group's system, by the name that its table gives it."""
-        given = {name.casefold(): seconds for name, seconds in self.timers.items()}
-        return {name: given.get(name.casefold(), row.default) for name, row in TIMERS[self.protocol].items()}
+        return _durations(TIMERS[self.protocol], self.timers)
 
 
 class Route(Section):
-    prefix: Digits = _key('The first digits of the called number. The longest match wins, and `""` matches all.')
-    length: Annotated[tuple[int, int], _as(values.span(1, MOST_DIGITS))] = _key(
+    prefix: Digits = key('The first digits of the called number. The longest match wins, and `""` matches all.')
+    length: Annotated[tuple[int, int], read_as(values.span(1, MOST_DIGITS))] = key(
         "The whole number's length as it arrives, or a range such as `7-12`.", (1, MOST_DIGITS), f"1-{MOST_DIGITS}"
     )
-    via: Annotated[tuple[Share, ...], _as(values.several(_share))] = _key(
+    via: Annotated[tuple[Share, ...], read_as(values.several(_share))] = key(
         "Trunk groups in order of overflow. A step such as `{east: 3, north: 1}` shares calls by weight."
     )
-    strip: Annotated[int, _as(values.whole(0, MOST_DIGITS))] = _key("How many leading digits to take off.", 0)
-    add: Digits = _key("Digits to put in front, after `strip`.", "")
-    nature: NatureName = _key("Match only `national`, `international`, `subscriber` or `unknown` numbers.", None, "any")
-    send_as: NatureName = _key("The nature of address to send.", None, "as received")
-    reroute_on: Annotated[tuple[int, ...], _as(values.several(values.whole(1, 127)))] = _key(
+    strip: Annotated[int, read_as(values.whole(0, MOST_DIGITS))] = key("How many leading digits to take off.", 0)
+    add: Digits = key("Digits to put in front, after `strip`.", "")
+    nature: NatureName = key("Match only `national`, `international`, `subscriber` or `unknown` numbers.", None, "any")
+    send_as: NatureName = key("The nature of address to send.", None, "as received")
+    reroute_on: Annotated[tuple[int, ...], read_as(values.several(values.whole(1, 127)))] = key(
         "The causes from the far end, before address complete, that move the call to the next group.",
         (34, 42, 44, 47),
         "[34, 42, 44, 47]",
@@ -202,6 +200,47 @@ class Route(Section):
         return [group for share in self.via for group, _ in share]
 
 
+class Lines(Section):
+    calls: Annotated[int, read_as(values.whole(1, 1_000_000))] = key(
+        "How many calls all subscribers may have at once. A forwarded or transferred call counts as two.", 20_000
+    )
+    most_forwards: Annotated[int, read_as(values.whole(1, 5))] = key(
+        "How often one call may be forwarded. One that comes or goes by TUP may be forwarded once.", 5
+    )
+    loop_check: Switch = key("Check for a loop before two answered calls are joined by a transfer.", True)
+    transfer_in_doubt: Switch = key("Transfer even if that check times out or has insufficient information.", True)
+    echo_delay: Duration = key("A transferred call with a longer one-way delay needs echo control.", 0.025, "25ms")
+    timers: dict[str, Duration] = key("Durations by [timer name](timers.md#lines), such as `{T_ECT: 2s}`.", {})
+
+    def durations(self) -> dict[str, float]:
+        return _durations(LINES, self.timers)
+
+
+def _server(name: str) -> Any:
+    return key(f"The host:port of a {name} server, or a list of replicas.", (), "embedded")
+
+
+class Services(Section):
+    cug: Replicas = _server("CUG")
+    clip: Replicas = _server("CLIP")
+    forwarding: Replicas = _server("forwarding")
+    mcid: Replicas = _server("MCID")
+    ect: Replicas = _server("ECT")
+    timeout: Duration = key("How long a call waits for a service.", 1.0, "1s")
+    token_file: Annotated[Path | None, read_as(values.folder)] = key(
+        "A file with the bearer token that those servers want, relative to this file.", None
+    )
+
+    def replicas(self, name: str) -> tuple[Address, ...]:
+        """None means that `trunkline run` starts the service."""
+        found: tuple[Address, ...] = getattr(self, name)
+        return found
+
+    @property
+    def embedded(self) -> list[str]:
+        return [name for name in SERVICES if not self.replicas(name)]
+
+
 class Config(Section):
     """A whole exchange file, checked."""
 
@@ -209,8 +248,11 @@ class Config(Section):
     links: tuple[Link, ...] = ()
     trunk_groups: tuple[TrunkGroup, ...] = ()
     routes: tuple[Route, ...] = ()
+    subscribers: tuple[Subscriber, ...] = ()
+    lines: Lines = Lines()
+    services: Services = Services()
 
-    @field_validator("links", "trunk_groups", "routes", mode="before")
+    @field_validator("links", "trunk_groups", "routes", "subscribers", mode="before")
     @classmethod
     def _skip_empty_items(cls, given: object) -> object:
         """A lone dash at the end of a list is what an editor leaves behind."""
@@ -228,6 +270,11 @@ class Config(Section):
     def digest(self) -> str:
         """The same for two files that set the same things, whichever version reads them."""
         return hashlib.sha256(repr(_as_written(self)).encode()).hexdigest()
+
+    @property
+    def group_names(self) -> list[str]:
+        """Of every trunk group that a leg can be in."""
+        return [*(group.name for group in self.trunk_groups), LINES_GROUP]
 
     def group(self, name: str) -> TrunkGroup:
         return next(group for group in self.trunk_groups if group.name == name)
@@ -252,4 +299,7 @@ SECTIONS: dict[str, type[Section]] = {
     "trunk_groups": TrunkGroup,
     "simulated_media": SimulatedMedia,
     "routes": Route,
+    "lines": Lines,
+    "services": Services,
+    **subscribers.SECTIONS,
 }

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from trunkline.config.findings import Where, quote, suggest
-from trunkline.config.model import Config
-from trunkline.config.values import format_cics
-from trunkline.timers import TIMERS
+from trunkline.config.model import LINES_GROUP, Config
+from trunkline.config.values import at_home, format_cics
+from trunkline.timers import LINES, TIMERS, Timer
 
 Remarks = Iterator[tuple[Where, str]]
 
@@ -15,23 +15,39 @@ def mistakes(config: Config, line: Callable[[Where], int | None]) -> Remarks:
     yield from _links(config)
     yield from _trunk_groups(config)
     yield from _routes(config)
+    yield from _unknown_timers(("lines",), "`lines`", list(config.lines.timers), LINES)
+    for at, subscriber in enumerate(config.subscribers):
+        for where, text in subscriber.mistakes(config.exchange.country_code):
+            yield ("subscribers", at, *where), text
 
 
 def warnings(config: Config) -> Remarks:
+    yield from _unusual_timers(("lines",), config.lines.timers, LINES)
     for at, group in enumerate(config.trunk_groups):
-        rows = {name.casefold(): row for name, row in TIMERS[group.protocol].items()}
-        for name, seconds in group.timers.items():
-            row = rows[name.casefold()]
-            if not row.least <= seconds <= row.most:
-                usual = f"{row.least:g}" if row.least == row.most else f"{row.least:g} to {row.most:g}"
-                yield ("trunk_groups", at, "timers", name), f"{row.name} is {seconds:g} s, outside its {usual} s"
+        yield from _unusual_timers(("trunk_groups", at), group.timers, TIMERS[group.protocol])
         if group.simulated_media:
             yield ("trunk_groups", at, "simulated_media"), "tone tests are simulated: no speech path is checked"
-    for key in ("api", "web"):
-        if address := getattr(config.exchange, key):
-            yield ("exchange", key), f"this version of Trunkline does not have `{key}`, so nothing listens on {address}"
+    if address := config.exchange.web:
+        yield ("exchange", "web"), f"this version of Trunkline does not have `web`, so nothing listens on {address}"
     if config.exchange.ray and not config.exchange.redis:
         yield ("exchange", "ray"), "only actors on this machine can reach the embedded store; set `redis` too"
+
+
+def _unusual_timers(here: Where, given: dict[str, float], known: dict[str, Timer]) -> Remarks:
+    rows = {name.casefold(): row for name, row in known.items()}
+    for name, seconds in given.items():
+        row = rows[name.casefold()]
+        if not row.least <= seconds <= row.most:
+            usual = f"{row.least:g}" if row.least == row.most else f"{row.least:g} to {row.most:g}"
+            yield (*here, "timers", name), f"{row.name} is {seconds:g} s, outside its {usual} s"
+
+
+def _unknown_timers(here: Where, system: str, given: list[str], known: dict[str, Timer]) -> Remarks:
+    for name in given:
+        if name.casefold() not in map(str.casefold, known):
+            yield (*here, "timers", name), f"{system} has no timer {quote(name)}{suggest(name, known)}"
+    for index, _ in _repeats(map(str.casefold, given)):
+        yield (*here, "timers", given[index]), f"duplicate timer {quote(given[index])}"
 
 
 def _repeats(keys: Iterable[Hashable]) -> Iterator[tuple[int, int]]:
@@ -43,11 +59,13 @@ def _repeats(keys: Iterable[Hashable]) -> Iterator[tuple[int, int]]:
 
 
 def _duplicates(config: Config, line: Callable[[Where], int | None]) -> Remarks:
+    home = config.exchange.country_code
     unique: tuple[tuple[str, str, str, Iterable[Hashable]], ...] = (
         ("links", "name", "link name", (link.name for link in config.links)),
         ("links", "listen", "listening address", (link.listen for link in config.links)),
         ("trunk_groups", "name", "trunk group name", (group.name for group in config.trunk_groups)),
         ("routes", "prefix", "route for the prefix", ((route.prefix, route.nature) for route in config.routes)),
+        ("subscribers", "number", "subscriber", (at_home(each.number, home) for each in config.subscribers)),
     )
     for section, key, what, keys in unique:
         for at, first in _repeats(keys):
@@ -84,12 +102,9 @@ def _trunk_groups(config: Config) -> Remarks:
         for other in sorted({owner.setdefault(cic, at) for cic in group.cics} - {at}):
             both = format_cics(cic for cic in group.cics if owner[cic] == other)
             yield (*here, "cics"), f"CICs {both} overlap those of trunk group {quote(groups[other].name)}"
-        known, given = TIMERS[group.protocol], list(group.timers)
-        for name in given:
-            if name.casefold() not in map(str.casefold, known):
-                yield (*here, "timers", name), f"{group.protocol} has no timer {quote(name)}{suggest(name, known)}"
-        for index, _ in _repeats(map(str.casefold, given)):
-            yield (*here, "timers", given[index]), f"duplicate timer {quote(given[index])}"
+        if group.name == LINES_GROUP:
+            yield (*here, "name"), f"{quote(LINES_GROUP)} is the trunk group of the exchange's own subscribers"
+        yield from _unknown_timers(here, group.protocol, list(group.timers), TIMERS[group.protocol])
         for key in ("continuity_check", "echo_control"):
             if getattr(group, key) and not group.simulated_media:
                 yield (*here, key), f"`{key}` needs a media side, and this trunk group is signalling only"

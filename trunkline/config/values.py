@@ -15,6 +15,8 @@ from trunkline.wire.mtp3 import MAX_CIC, MAX_POINT_CODE
 
 #: The longest called number that the exchange takes.
 MOST_DIGITS = 32
+#: E.164 §6.1.
+MOST_SUBSCRIBER_DIGITS = 15
 
 _PLANNED_PROTOCOLS = ("ssutr2", "sip", "ccitt4", "ccitt5", "ccitt5bis")
 
@@ -185,6 +187,33 @@ def digits(value: object) -> str:
     if not re.fullmatch(f"[0-9A-E]{{0,{MOST_DIGITS}}}", signals):
         raise ValueError(f"{quote(word)} is not a string of up to {MOST_DIGITS} digits (B and C are codes 11 and 12)")
     return signals
+
+
+def phone_number(value: object) -> str:
+    """As people write one. Zeros in front stay, and so does the plus sign of an international number."""
+    word = text(value)
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?e[+-]?[0-9]+", word.casefold()):
+        raise ValueError(f"{quote(word)} was rounded by a spreadsheet; format its column as text, and enter it again")
+    plain = re.sub(r"^(\(?\+[^(]*)\(0\)", r"\1", word)  # +33 (0)3 55: that zero is dialled only at home
+    plain = re.sub(r"[\s.()/\u2010-\u2015-]", "", plain)
+    if not re.fullmatch(rf"\+?[0-9]{{1,{MOST_SUBSCRIBER_DIGITS}}}", plain) or word.startswith("-"):
+        raise ValueError(f"{quote(word)} is not a telephone number of 1 to {MOST_SUBSCRIBER_DIGITS} digits")
+    return plain
+
+
+def at_home(number: str, country_code: str) -> str:
+    """A number of our own country is known by its national form."""
+    return (number.removeprefix(f"+{country_code}") or number) if country_code else number
+
+
+def interlock(value: object) -> str:
+    word = text(value)
+    parts = re.fullmatch(r"([0-9]{4}) *[-:\u2013] *([0-9]{1,5})", word)
+    if not parts or int(parts[2]) > 0xFFFF:
+        raise ValueError(
+            f"{quote(word)} is not an interlock code: four digits, a dash, and 0 to 65535, as in 2080-0001"
+        )
+    return f"{parts[1]}-{int(parts[2]):04}"
 
 
 def country_code(value: object) -> str:

@@ -29,6 +29,7 @@ from trunkline.mail import (
     Reach,
     Received,
     Refused,
+    Renumbered,
     Shared,
     Suspect,
     ToGroup,
@@ -70,9 +71,10 @@ class Group:
         circuits = [found.get(cic) or Circuit(cic) for cic in self.settings.cics]
         self.bank = Bank(self.settings, config.exchange.point_code, self._turn, circuits)
         self.system: Ss7System = SYSTEMS[self.settings.protocol](config, self.settings, self._turn, self.bank, owner)
+        self.directory = self.system.control.directory
         self._found: dict[int, Circuit | None] | None = found
         self._owner, self._takeover, self._audit_at = owner, takeover, 0.0
-        self._groups = dict.fromkeys(group.name for group in config.trunk_groups)
+        self._groups = dict.fromkeys(config.group_names)
         self._handlers: dict[type, Callable[[Any], None]] = {
             Envelope: self._envelope,
             Received: self._received,
@@ -84,6 +86,7 @@ class Group:
             Suspect: lambda mail: self._audit(mail.group),
             ToneResult: self._tone,
             Refused: self._refused,
+            Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),
         }
 
     def next_wake(self) -> float:

@@ -100,7 +100,7 @@ class Request(Message, frozen=True):
     echo_suppressor: bool = False
 
 
-class TrunkIdentity(Struct, frozen=True, gc=False):
+class TrunkIdentity(Struct, frozen=True, array_like=True, gc=False):
     #: A point code, or the known part of the calling number.
     exchange: int | str
     trunk: bytes = b""

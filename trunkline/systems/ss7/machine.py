@@ -65,7 +65,7 @@ class Machine(ABC):
             seconds[names.ignore_congestion], seconds[names.recover_from_congestion], seconds["congestion"]
         )
         self.control = CallControl(
-            config, group, turn, owner, DigitTimers(seconds[names.needed_digit], seconds[names.possible_digit])
+            config, group.name, turn, owner, DigitTimers(seconds[names.needed_digit], seconds[names.possible_digit])
         )
         #: This exchange's own overload: 0, 1 or 2.
         self.overload = 0

@@ -1,0 +1,77 @@
+"""Asking a service over gRPC: each replica in turn, until one answers or the time is up."""
+
+import asyncio
+import time
+from itertools import count
+
+import grpc
+
+from trunkline import endpoints
+from trunkline.config import Config
+
+#: A replica that fails so may be restarting, and another may be well. Requests are safe to repeat.
+_TRY_AGAIN = frozenset((grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED))
+_PAUSE = 0.05
+#: A replica that has failed is asked last for this long.
+_REST = 5.0
+#: One name may stand for many replicas.
+_OPTIONS = (*endpoints.CHANNEL_OPTIONS, ("grpc.lb_policy_name", "round_robin"))
+
+
+class Unanswered(Exception):
+    """The text says what went wrong."""
+
+
+def addresses(config: Config, service: str) -> list[str]:
+    named = [f"dns:///{address}" for address in config.services.replicas(service)]
+    return named or [endpoints.embedded(config.exchange.state_dir, service)]
+
+
+def credentials(config: Config, service: str) -> tuple[tuple[str, str], ...]:
+    """The token is read each time, so that it can be changed while the exchange runs."""
+    file = config.services.token_file
+    if file is None or not config.services.replicas(service):
+        return ()
+    try:
+        token = file.read_text("utf-8-sig", "replace").strip()
+    except OSError as error:
+        raise Unanswered(f"cannot read the token in {file}: {error.strerror}") from None
+    if not (token.isascii() and token.isprintable()):
+        raise Unanswered(f"the token in {file} is not one line of ASCII")
+    return endpoints.bearer(token)
+
+
+class Service:
+    """Make it and use it in one event loop."""
+
+    def __init__(self, config: Config, name: str) -> None:
+        self._config, self._name, self._asked = config, name, 0
+        self._channels = [grpc.aio.insecure_channel(address, _OPTIONS) for address in addresses(config, name)]
+        self._failed = dict.fromkeys(self._channels, -_REST)
+
+    async def ask(self, method: str, request: bytes) -> bytes:
+        timeout, metadata = self._config.services.timeout, credentials(self._config, self._name)
+        path, deadline = f"/trunkline.v1.{self._name.capitalize()}Service/{method}", time.monotonic() + timeout
+        order = self._order()
+        for attempt in count(1):
+            channel = order[(attempt - 1) % len(order)]
+            # A replica that hangs must leave time for another.
+            patience = min(deadline - time.monotonic(), timeout / min(len(order), 2))
+            try:
+                return bytes(await channel.unary_unary(path)(request, timeout=patience, metadata=metadata))
+            except grpc.aio.AioRpcError as error:
+                self._failed[channel] = time.monotonic()
+                if error.code() not in _TRY_AGAIN or time.monotonic() + _PAUSE >= deadline:
+                    raise Unanswered(f"{error.code().name}: {(error.details() or '')[:200]!r}") from None
+            if attempt % len(order) == 0:
+                await asyncio.sleep(_PAUSE)
+        raise AssertionError
+
+    def _order(self) -> list[grpc.aio.Channel]:
+        self._asked += 1
+        first, rested = self._asked % len(self._channels), time.monotonic() - _REST
+        return sorted(self._channels[first:] + self._channels[:first], key=lambda each: self._failed[each] > rested)
+
+    async def close(self) -> None:
+        for channel in self._channels:
+            await channel.close()

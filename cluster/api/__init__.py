@@ -1,0 +1,1 @@
+"""The exchange's gRPC API: lines for applications, and subscribers for operators."""

@@ -1,0 +1,1 @@
+"""Subscribers on disk, their copy in the store, and their spreadsheets."""

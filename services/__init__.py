@@ -1,0 +1,1 @@
+"""The five supplementary services: pure rules, and a thin gRPC server for each."""

@@ -1,0 +1,1 @@
+"""The trunk group of the exchange's own subscribers."""

@@ -1,0 +1,1 @@
+"""The gRPC messages and stubs, generated from proto/ by `make stubs`."""
