@@ -1,0 +1,25 @@
+"""A service on its socket in an exchange's state folder, as `trunkline run` starts it."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from services import catalogue
+from services.running import run
+from services.serving import CannotServe
+from trunkline import endpoints
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m services", description=__doc__)
+    parser.add_argument("name", choices=catalogue.PORTS)
+    parser.add_argument("--state-dir", type=Path, required=True, metavar="DIR")
+    given = parser.parse_args()
+    try:
+        run(given.name, endpoints.embedded(given.state_dir, given.name), given.state_dir / catalogue.RECORDS)
+    except (CannotServe, OSError) as error:
+        sys.exit(f"{given.name}: {error}")
+
+
+if __name__ == "__main__":
+    main()

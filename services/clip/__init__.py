@@ -1,0 +1,1 @@
+"""Calling line identity: its screening, presentation and restriction."""

@@ -1,0 +1,1 @@
+"""Explicit call transfer."""

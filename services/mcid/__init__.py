@@ -1,0 +1,1 @@
+"""Malicious call identification."""
