@@ -27,53 +27,53 @@ from trunkline.v1 import forwarding_pb2 as trunkline_dot_v1_dot_forwarding__pb2
 from trunkline.v1 import number_pb2 as trunkline_dot_v1_dot_number__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18trunkline/v1/lines.proto\x12\x0ctrunkline.v1\x1a\x16trunkline/v1/ect.proto\x1a\x1dtrunkline/v1/forwarding.proto\x1a\x19trunkline/v1/number.proto\"\x81\x04\n\rAttachRequest\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x12\n\nsubscriber\x18\x02 \x01(\t\x12\x0c\n\x04\x63\x61ll\x18\x03 \x01(\t\x12\"\n\x04take\x18\x04 \x01(\x0b\x32\x12.trunkline.v1.TakeH\x00\x12\"\n\x04\x64ial\x18\x05 \x01(\x0b\x32\x12.trunkline.v1.DialH\x00\x12\"\n\x04ring\x18\x06 \x01(\x0b\x32\x12.trunkline.v1.RingH\x00\x12&\n\x06\x61nswer\x18\x07 \x01(\x0b\x32\x14.trunkline.v1.AnswerH\x00\x12\"\n\x04hold\x18\x08 \x01(\x0b\x32\x12.trunkline.v1.HoldH\x00\x12*\n\x08transfer\x18\t \x01(\x0b\x32\x16.trunkline.v1.TransferH\x00\x12*\n\x08identify\x18\n \x01(\x0b\x32\x16.trunkline.v1.IdentifyH\x00\x12\'\n\x07hang_up\x18\x0b \x01(\x0b\x32\x14.trunkline.v1.HangUpH\x00\x12(\n\x07\x66orward\x18\x0c \x01(\x0b\x32\x15.trunkline.v1.ForwardH\x00\x12&\n\x06notify\x18\r \x01(\x0b\x32\x14.trunkline.v1.NotifyH\x00\x12-\n\nloop_check\x18\x0e \x01(\x0b\x32\x17.trunkline.v1.LoopCheckH\x00\x42\x08\n\x06\x61\x63tion\"\x1b\n\x04Take\x12\x13\n\x0bsubscribers\x18\x01 \x03(\t\"\xad\x01\n\x04\x44ial\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x11\n\treference\x18\x02 \x01(\t\x12\x15\n\x08restrict\x18\x03 \x01(\x08H\x00\x88\x01\x01\x12\x0f\n\x07\x63\x61lling\x18\x04 \x01(\t\x12\x16\n\tcug_index\x18\x05 \x01(\rH\x01\x88\x01\x01\x12\x13\n\x0boutside_cug\x18\x06 \x01(\x08\x12\x12\n\nsubaddress\x18\x07 \x01(\x0c\x42\x0b\n\t_restrictB\x0c\n\n_cug_index\"\x06\n\x04Ring\"\x1c\n\x06\x41nswer\x12\x12\n\nsubaddress\x18\x01 \x01(\x0c\"\x14\n\x04Hold\x12\x0c\n\x04held\x18\x01 \x01(\x08\"\x1e\n\x08Transfer\x12\x12\n\nother_call\x18\x01 \x01(\t\"\n\n\x08Identify\"\x17\n\x06HangUp\x12\r\n\x05\x63\x61use\x18\x01 \x01(\r\"a\n\x07\x46orward\x12*\n\tcondition\x18\x01 \x01(\x0e\x32\x17.trunkline.v1.Condition\x12\x13\n\x06\x61\x63tive\x18\x02 \x01(\x08H\x00\x88\x01\x01\x12\n\n\x02to\x18\x03 \x01(\tB\t\n\x07_active\"[\n\x06Notify\x12*\n\x05state\x18\x01 \x01(\x0e\x32\x1b.trunkline.v1.TransferState\x12%\n\x05party\x18\x02 \x01(\x0b\x32\x16.trunkline.v1.Identity\"J\n\tLoopCheck\x12\x11\n\treference\x18\x01 \x01(\r\x12*\n\x07verdict\x18\x02 \x01(\x0e\x32\x19.trunkline.v1.LoopVerdict\"\xc7\x01\n\x0e\x41ttachResponse\x12(\n\x07outcome\x18\x01 \x01(\x0b\x32\x15.trunkline.v1.OutcomeH\x00\x12\"\n\x04\x63\x61ll\x18\x02 \x01(\x0b\x32\x12.trunkline.v1.CallH\x00\x12,\n\tdisplaced\x18\x03 \x01(\x0b\x32\x17.trunkline.v1.DisplacedH\x00\x12\x30\n\nloop_check\x18\x04 \x01(\x0b\x32\x1a.trunkline.v1.FarLoopCheckH\x00\x42\x07\n\x05\x65vent\"\xa5\x01\n\x07Outcome\x12\n\n\x02id\x18\x01 \x01(\x04\x12&\n\x07refusal\x18\x02 \x01(\x0e\x32\x15.trunkline.v1.Refusal\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12!\n\x05\x63\x61lls\x18\x04 \x03(\x0b\x32\x12.trunkline.v1.Call\x12\x33\n\nforwarding\x18\x05 \x01(\x0b\x32\x1f.trunkline.v1.ForwardingProfile\" \n\tDisplaced\x12\x13\n\x0bsubscribers\x18\x01 \x03(\t\"D\n\x0c\x46\x61rLoopCheck\x12\x0c\n\x04\x63\x61ll\x18\x01 \x01(\t\x12&\n\x05\x63heck\x18\x02 \x01(\x0b\x32\x17.trunkline.v1.LoopCheck\"\xb0\x04\n\x04\x43\x61ll\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\nsubscriber\x18\x02 \x01(\t\x12&\n\x05state\x18\x03 \x01(\x0e\x32\x17.trunkline.v1.CallState\x12\x0f\n\x07\x64ialled\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12#\n\x03\x66\x61r\x18\x06 \x01(\x0b\x32\x16.trunkline.v1.Identity\x12\x0c\n\x04held\x18\x07 \x01(\x08\x12\x13\n\x0bheld_by_far\x18\x08 \x01(\x08\x12\x11\n\tforwarded\x18\t \x01(\x08\x12.\n\rforwarded_for\x18\n \x01(\x0e\x32\x17.trunkline.v1.Condition\x12/\n\x0foriginal_called\x18\x0b \x01(\x0b\x32\x16.trunkline.v1.Identity\x12,\n\x0c\x66orwarded_by\x18\x0c \x01(\x0b\x32\x16.trunkline.v1.Identity\x12,\n\x0c\x66orwarded_to\x18\r \x01(\x0b\x32\x16.trunkline.v1.Identity\x12\x16\n\tcug_index\x18\x0e \x01(\rH\x00\x88\x01\x01\x12\x31\n\x0c\x66\x61r_transfer\x18\x0f \x01(\x0e\x32\x1b.trunkline.v1.TransferState\x12\x13\n\x0b\x66\x61r_cleared\x18\x10 \x01(\x08\x12\x12\n\nidentified\x18\x11 \x01(\x08\x12\r\n\x05\x63\x61use\x18\x12 \x01(\r\x12\x13\n\x0btransferred\x18\x13 \x01(\x08\x42\x0c\n\n_cug_index*\x98\x01\n\x0bLoopVerdict\x12\x1c\n\x18LOOP_VERDICT_UNSPECIFIED\x10\x00\x12)\n%LOOP_VERDICT_INSUFFICIENT_INFORMATION\x10\x01\x12\x18\n\x14LOOP_VERDICT_NO_LOOP\x10\x02\x12&\n\"LOOP_VERDICT_SIMULTANEOUS_TRANSFER\x10\x03*\xae\x01\n\x07Refusal\x12\x17\n\x13REFUSAL_UNSPECIFIED\x10\x00\x12\x13\n\x0fREFUSAL_INVALID\x10\x01\x12\x15\n\x11REFUSAL_NOT_FOUND\x10\x02\x12\x1a\n\x16REFUSAL_NOT_SUBSCRIBED\x10\x03\x12\x17\n\x13REFUSAL_NOT_ALLOWED\x10\x04\x12\x17\n\x13REFUSAL_UNAVAILABLE\x10\x05\x12\x10\n\x0cREFUSAL_LOOP\x10\x06*\x9f\x01\n\tCallState\x12\x1a\n\x16\x43\x41LL_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13\x43\x41LL_STATE_DIALLING\x10\x01\x12\x16\n\x12\x43\x41LL_STATE_OFFERED\x10\x02\x12\x16\n\x12\x43\x41LL_STATE_RINGING\x10\x03\x12\x17\n\x13\x43\x41LL_STATE_ANSWERED\x10\x04\x12\x14\n\x10\x43\x41LL_STATE_ENDED\x10\x05\x32V\n\x0bLineService\x12G\n\x06\x41ttach\x12\x1b.trunkline.v1.AttachRequest\x1a\x1c.trunkline.v1.AttachResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18trunkline/v1/lines.proto\x12\x0ctrunkline.v1\x1a\x16trunkline/v1/ect.proto\x1a\x1dtrunkline/v1/forwarding.proto\x1a\x19trunkline/v1/number.proto\"\x81\x04\n\rAttachRequest\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x12\n\nsubscriber\x18\x02 \x01(\t\x12\x0c\n\x04\x63\x61ll\x18\x03 \x01(\t\x12\"\n\x04take\x18\x04 \x01(\x0b\x32\x12.trunkline.v1.TakeH\x00\x12\"\n\x04\x64ial\x18\x05 \x01(\x0b\x32\x12.trunkline.v1.DialH\x00\x12\"\n\x04ring\x18\x06 \x01(\x0b\x32\x12.trunkline.v1.RingH\x00\x12&\n\x06\x61nswer\x18\x07 \x01(\x0b\x32\x14.trunkline.v1.AnswerH\x00\x12\"\n\x04hold\x18\x08 \x01(\x0b\x32\x12.trunkline.v1.HoldH\x00\x12*\n\x08transfer\x18\t \x01(\x0b\x32\x16.trunkline.v1.TransferH\x00\x12*\n\x08identify\x18\n \x01(\x0b\x32\x16.trunkline.v1.IdentifyH\x00\x12\'\n\x07hang_up\x18\x0b \x01(\x0b\x32\x14.trunkline.v1.HangUpH\x00\x12(\n\x07\x66orward\x18\x0c \x01(\x0b\x32\x15.trunkline.v1.ForwardH\x00\x12&\n\x06notify\x18\r \x01(\x0b\x32\x14.trunkline.v1.NotifyH\x00\x12-\n\nloop_check\x18\x0e \x01(\x0b\x32\x17.trunkline.v1.LoopCheckH\x00\x42\x08\n\x06\x61\x63tion\"S\n\x04Take\x12\x13\n\x0bsubscribers\x18\x01 \x03(\t\x12\x11\n\tdial_only\x18\x02 \x01(\x08\x12\x12\n\nreferences\x18\x03 \x03(\t\x12\x0f\n\x07if_free\x18\x04 \x01(\x08\"\xad\x01\n\x04\x44ial\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x11\n\treference\x18\x02 \x01(\t\x12\x15\n\x08restrict\x18\x03 \x01(\x08H\x00\x88\x01\x01\x12\x0f\n\x07\x63\x61lling\x18\x04 \x01(\t\x12\x16\n\tcug_index\x18\x05 \x01(\rH\x01\x88\x01\x01\x12\x13\n\x0boutside_cug\x18\x06 \x01(\x08\x12\x12\n\nsubaddress\x18\x07 \x01(\x0c\x42\x0b\n\t_restrictB\x0c\n\n_cug_index\"\x06\n\x04Ring\"\x1c\n\x06\x41nswer\x12\x12\n\nsubaddress\x18\x01 \x01(\x0c\"\x14\n\x04Hold\x12\x0c\n\x04held\x18\x01 \x01(\x08\"\x1e\n\x08Transfer\x12\x12\n\nother_call\x18\x01 \x01(\t\"\n\n\x08Identify\"\x17\n\x06HangUp\x12\r\n\x05\x63\x61use\x18\x01 \x01(\r\"a\n\x07\x46orward\x12*\n\tcondition\x18\x01 \x01(\x0e\x32\x17.trunkline.v1.Condition\x12\x13\n\x06\x61\x63tive\x18\x02 \x01(\x08H\x00\x88\x01\x01\x12\n\n\x02to\x18\x03 \x01(\tB\t\n\x07_active\"[\n\x06Notify\x12*\n\x05state\x18\x01 \x01(\x0e\x32\x1b.trunkline.v1.TransferState\x12%\n\x05party\x18\x02 \x01(\x0b\x32\x16.trunkline.v1.Identity\"J\n\tLoopCheck\x12\x11\n\treference\x18\x01 \x01(\r\x12*\n\x07verdict\x18\x02 \x01(\x0e\x32\x19.trunkline.v1.LoopVerdict\"\xc7\x01\n\x0e\x41ttachResponse\x12(\n\x07outcome\x18\x01 \x01(\x0b\x32\x15.trunkline.v1.OutcomeH\x00\x12\"\n\x04\x63\x61ll\x18\x02 \x01(\x0b\x32\x12.trunkline.v1.CallH\x00\x12,\n\tdisplaced\x18\x03 \x01(\x0b\x32\x17.trunkline.v1.DisplacedH\x00\x12\x30\n\nloop_check\x18\x04 \x01(\x0b\x32\x1a.trunkline.v1.FarLoopCheckH\x00\x42\x07\n\x05\x65vent\"\xba\x01\n\x07Outcome\x12\n\n\x02id\x18\x01 \x01(\x04\x12&\n\x07refusal\x18\x02 \x01(\x0e\x32\x15.trunkline.v1.Refusal\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12!\n\x05\x63\x61lls\x18\x04 \x03(\x0b\x32\x12.trunkline.v1.Call\x12\x33\n\nforwarding\x18\x05 \x01(\x0b\x32\x1f.trunkline.v1.ForwardingProfile\x12\x13\n\x0bsubscribers\x18\x06 \x03(\t\" \n\tDisplaced\x12\x13\n\x0bsubscribers\x18\x01 \x03(\t\"D\n\x0c\x46\x61rLoopCheck\x12\x0c\n\x04\x63\x61ll\x18\x01 \x01(\t\x12&\n\x05\x63heck\x18\x02 \x01(\x0b\x32\x17.trunkline.v1.LoopCheck\"\xb0\x04\n\x04\x43\x61ll\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\nsubscriber\x18\x02 \x01(\t\x12&\n\x05state\x18\x03 \x01(\x0e\x32\x17.trunkline.v1.CallState\x12\x0f\n\x07\x64ialled\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12#\n\x03\x66\x61r\x18\x06 \x01(\x0b\x32\x16.trunkline.v1.Identity\x12\x0c\n\x04held\x18\x07 \x01(\x08\x12\x13\n\x0bheld_by_far\x18\x08 \x01(\x08\x12\x11\n\tforwarded\x18\t \x01(\x08\x12.\n\rforwarded_for\x18\n \x01(\x0e\x32\x17.trunkline.v1.Condition\x12/\n\x0foriginal_called\x18\x0b \x01(\x0b\x32\x16.trunkline.v1.Identity\x12,\n\x0c\x66orwarded_by\x18\x0c \x01(\x0b\x32\x16.trunkline.v1.Identity\x12,\n\x0c\x66orwarded_to\x18\r \x01(\x0b\x32\x16.trunkline.v1.Identity\x12\x16\n\tcug_index\x18\x0e \x01(\rH\x00\x88\x01\x01\x12\x31\n\x0c\x66\x61r_transfer\x18\x0f \x01(\x0e\x32\x1b.trunkline.v1.TransferState\x12\x13\n\x0b\x66\x61r_cleared\x18\x10 \x01(\x08\x12\x12\n\nidentified\x18\x11 \x01(\x08\x12\r\n\x05\x63\x61use\x18\x12 \x01(\r\x12\x13\n\x0btransferred\x18\x13 \x01(\x08\x42\x0c\n\n_cug_index*\x98\x01\n\x0bLoopVerdict\x12\x1c\n\x18LOOP_VERDICT_UNSPECIFIED\x10\x00\x12)\n%LOOP_VERDICT_INSUFFICIENT_INFORMATION\x10\x01\x12\x18\n\x14LOOP_VERDICT_NO_LOOP\x10\x02\x12&\n\"LOOP_VERDICT_SIMULTANEOUS_TRANSFER\x10\x03*\xae\x01\n\x07Refusal\x12\x17\n\x13REFUSAL_UNSPECIFIED\x10\x00\x12\x13\n\x0fREFUSAL_INVALID\x10\x01\x12\x15\n\x11REFUSAL_NOT_FOUND\x10\x02\x12\x1a\n\x16REFUSAL_NOT_SUBSCRIBED\x10\x03\x12\x17\n\x13REFUSAL_NOT_ALLOWED\x10\x04\x12\x17\n\x13REFUSAL_UNAVAILABLE\x10\x05\x12\x10\n\x0cREFUSAL_LOOP\x10\x06*\x9f\x01\n\tCallState\x12\x1a\n\x16\x43\x41LL_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13\x43\x41LL_STATE_DIALLING\x10\x01\x12\x16\n\x12\x43\x41LL_STATE_OFFERED\x10\x02\x12\x16\n\x12\x43\x41LL_STATE_RINGING\x10\x03\x12\x17\n\x13\x43\x41LL_STATE_ANSWERED\x10\x04\x12\x14\n\x10\x43\x41LL_STATE_ENDED\x10\x05\x32V\n\x0bLineService\x12G\n\x06\x41ttach\x12\x1b.trunkline.v1.AttachRequest\x1a\x1c.trunkline.v1.AttachResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'trunkline.v1.lines_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_LOOPVERDICT']._serialized_start=2280
-  _globals['_LOOPVERDICT']._serialized_end=2432
-  _globals['_REFUSAL']._serialized_start=2435
-  _globals['_REFUSAL']._serialized_end=2609
-  _globals['_CALLSTATE']._serialized_start=2612
-  _globals['_CALLSTATE']._serialized_end=2771
+  _globals['_LOOPVERDICT']._serialized_start=2357
+  _globals['_LOOPVERDICT']._serialized_end=2509
+  _globals['_REFUSAL']._serialized_start=2512
+  _globals['_REFUSAL']._serialized_end=2686
+  _globals['_CALLSTATE']._serialized_start=2689
+  _globals['_CALLSTATE']._serialized_end=2848
   _globals['_ATTACHREQUEST']._serialized_start=125
   _globals['_ATTACHREQUEST']._serialized_end=638
   _globals['_TAKE']._serialized_start=640
-  _globals['_TAKE']._serialized_end=667
-  _globals['_DIAL']._serialized_start=670
-  _globals['_DIAL']._serialized_end=843
-  _globals['_RING']._serialized_start=845
-  _globals['_RING']._serialized_end=851
-  _globals['_ANSWER']._serialized_start=853
-  _globals['_ANSWER']._serialized_end=881
-  _globals['_HOLD']._serialized_start=883
-  _globals['_HOLD']._serialized_end=903
-  _globals['_TRANSFER']._serialized_start=905
-  _globals['_TRANSFER']._serialized_end=935
-  _globals['_IDENTIFY']._serialized_start=937
-  _globals['_IDENTIFY']._serialized_end=947
-  _globals['_HANGUP']._serialized_start=949
-  _globals['_HANGUP']._serialized_end=972
-  _globals['_FORWARD']._serialized_start=974
-  _globals['_FORWARD']._serialized_end=1071
-  _globals['_NOTIFY']._serialized_start=1073
-  _globals['_NOTIFY']._serialized_end=1164
-  _globals['_LOOPCHECK']._serialized_start=1166
-  _globals['_LOOPCHECK']._serialized_end=1240
-  _globals['_ATTACHRESPONSE']._serialized_start=1243
-  _globals['_ATTACHRESPONSE']._serialized_end=1442
-  _globals['_OUTCOME']._serialized_start=1445
-  _globals['_OUTCOME']._serialized_end=1610
-  _globals['_DISPLACED']._serialized_start=1612
-  _globals['_DISPLACED']._serialized_end=1644
-  _globals['_FARLOOPCHECK']._serialized_start=1646
-  _globals['_FARLOOPCHECK']._serialized_end=1714
-  _globals['_CALL']._serialized_start=1717
-  _globals['_CALL']._serialized_end=2277
-  _globals['_LINESERVICE']._serialized_start=2773
-  _globals['_LINESERVICE']._serialized_end=2859
+  _globals['_TAKE']._serialized_end=723
+  _globals['_DIAL']._serialized_start=726
+  _globals['_DIAL']._serialized_end=899
+  _globals['_RING']._serialized_start=901
+  _globals['_RING']._serialized_end=907
+  _globals['_ANSWER']._serialized_start=909
+  _globals['_ANSWER']._serialized_end=937
+  _globals['_HOLD']._serialized_start=939
+  _globals['_HOLD']._serialized_end=959
+  _globals['_TRANSFER']._serialized_start=961
+  _globals['_TRANSFER']._serialized_end=991
+  _globals['_IDENTIFY']._serialized_start=993
+  _globals['_IDENTIFY']._serialized_end=1003
+  _globals['_HANGUP']._serialized_start=1005
+  _globals['_HANGUP']._serialized_end=1028
+  _globals['_FORWARD']._serialized_start=1030
+  _globals['_FORWARD']._serialized_end=1127
+  _globals['_NOTIFY']._serialized_start=1129
+  _globals['_NOTIFY']._serialized_end=1220
+  _globals['_LOOPCHECK']._serialized_start=1222
+  _globals['_LOOPCHECK']._serialized_end=1296
+  _globals['_ATTACHRESPONSE']._serialized_start=1299
+  _globals['_ATTACHRESPONSE']._serialized_end=1498
+  _globals['_OUTCOME']._serialized_start=1501
+  _globals['_OUTCOME']._serialized_end=1687
+  _globals['_DISPLACED']._serialized_start=1689
+  _globals['_DISPLACED']._serialized_end=1721
+  _globals['_FARLOOPCHECK']._serialized_start=1723
+  _globals['_FARLOOPCHECK']._serialized_end=1791
+  _globals['_CALL']._serialized_start=1794
+  _globals['_CALL']._serialized_end=2354
+  _globals['_LINESERVICE']._serialized_start=2850
+  _globals['_LINESERVICE']._serialized_end=2936
 # @@protoc_insertion_point(module_scope)

@@ -184,16 +184,32 @@ class Take(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SUBSCRIBERS_FIELD_NUMBER: _builtins.int
+    DIAL_ONLY_FIELD_NUMBER: _builtins.int
+    REFERENCES_FIELD_NUMBER: _builtins.int
+    IF_FREE_FIELD_NUMBER: _builtins.int
+    dial_only: _builtins.bool
+    """Displace nobody, and hear only of the calls that this stream dials. They are hung up when it ends.
+    All the takes of one stream must agree on this.
+    """
+    if_free: _builtins.bool
+    """Refuse, rather than displace another stream."""
     @_builtins.property
     def subscribers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def references(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """With `dial_only`, after the API has restarted: the references of the calls that were dialled before."""
+
     def __init__(
         self,
         *,
         subscribers: _abc.Iterable[_builtins.str] | None = ...,
+        dial_only: _builtins.bool = ...,
+        references: _abc.Iterable[_builtins.str] | None = ...,
+        if_free: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["subscribers", b"subscribers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dial_only", b"dial_only", "if_free", b"if_free", "references", b"references", "subscribers", b"subscribers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -492,6 +508,7 @@ class Outcome(_message.Message):
     REASON_FIELD_NUMBER: _builtins.int
     CALLS_FIELD_NUMBER: _builtins.int
     FORWARDING_FIELD_NUMBER: _builtins.int
+    SUBSCRIBERS_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     refusal: Global___Refusal.ValueType
     """Unspecified if it was done."""
@@ -501,6 +518,10 @@ class Outcome(_message.Message):
     def calls(self) -> _containers.RepeatedCompositeFieldContainer[Global___Call]: ...
     @_builtins.property
     def forwarding(self) -> _forwarding_pb2.ForwardingProfile: ...
+    @_builtins.property
+    def subscribers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Of a `take`: the numbers that it got, as the exchange writes them. With REFUSAL_NOT_FOUND, the unknown ones."""
+
     def __init__(
         self,
         *,
@@ -509,10 +530,11 @@ class Outcome(_message.Message):
         reason: _builtins.str = ...,
         calls: _abc.Iterable[Global___Call] | None = ...,
         forwarding: _forwarding_pb2.ForwardingProfile | None = ...,
+        subscribers: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["forwarding", b"forwarding"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "forwarding", b"forwarding", "id", b"id", "reason", b"reason", "refusal", b"refusal"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "forwarding", b"forwarding", "id", b"id", "reason", b"reason", "refusal", b"refusal", "subscribers", b"subscribers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
