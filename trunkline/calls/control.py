@@ -221,15 +221,19 @@ class CallControl:
         call = leg.call
         leg.call = call = replace(
             call,
-            calling=reply.calling or call.calling,
+            calling=_better(call.calling, reply.calling),
             category=call.category if reply.category is None else reply.category,
             original_called=reply.original_called or call.original_called,
             echo_suppressed=call.echo_suppressed or reply.echo_suppressor,
         )
         if call.calling:
             leg.record.calling, leg.record.restricted = call.calling.digits, call.calling.restricted
-        return InformationReply(
-            call.calling, call.category, call.original_called, reply.malicious, reply.hold, call.echo_suppressed
+        return replace(
+            reply,
+            calling=call.calling,
+            category=call.category,
+            original_called=call.original_called,
+            echo_suppressor=call.echo_suppressed,
         )
 
     def missing(self, leg: IncomingLeg, request: InformationRequest) -> InformationRequest:
@@ -237,10 +241,11 @@ class CallControl:
         call = leg.call
         return replace(
             request,
-            calling=request.calling and not (call.calling and call.calling.digits),
+            calling=request.calling and not identifies(call.calling),
             category=False,
             original_called=request.original_called and call.redirected and not call.original_called,
             echo_suppressor=request.echo_suppressor and not call.echo_suppressed,
+            identification=False,
         )
 
     def close(self, leg: Leg, release: Release, *, cut_short: bool = False, ended: float | None = None) -> None:
@@ -258,6 +263,20 @@ class CallControl:
         record.cause, record.cleared_by, record.reason = release.cause.value, release.by, release.reason
         record.cut_short = cut_short
         self._turn.records.append(record)
+
+
+def identifies(calling: Number | None) -> bool:
+    """The calling number is there, and complete."""
+    return calling is not None and bool(calling.digits) and not calling.flag
+
+
+def _better(known: Number | None, told: Number | None) -> Number | None:
+    """The fuller of two calling numbers. If either is restricted, so is the result."""
+    if known is None or told is None:
+        return known or told
+    best = max(told, known, key=lambda number: (identifies(number), len(number.digits)))
+    restricted = next((number for number in (best, told, known) if number.restricted), best)
+    return replace(best, presentation=restricted.presentation)
 
 
 def _record(call_id: str, started: float, call: Call, dialled: str, group: str, cic: int) -> CallRecord:

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from msgspec import Struct
 
-from trunkline.calls.events import Call, Indicators, InformationRequest, Relayed
+from trunkline.calls.events import Call, Indicators, InformationReply, InformationRequest, Relayed
 from trunkline.calls.records import CallRecord
 from trunkline.wire.numbers import Number
 
@@ -52,6 +52,14 @@ class IncomingLeg(Leg, tag=1):
     withheld: tuple[Relayed, ...] = ()
     #: What address complete told the caller.
     indicators: Indicators | None = None
+    #: Requests that came while `asked` was open.
+    queued: InformationRequest | None = None
+    #: From the first request to identify a malicious call: what earlier exchanges have added to the number.
+    traced: InformationReply | None = None
+    #: The previous exchange holds the connection when the caller hangs up (Q.724 §10.5.4).
+    held: bool = False
+    #: On an untrusted group: the last number of the party on our side was restricted. None before any.
+    anonymous: bool | None = None
 
 
 class Echo(IntEnum):
@@ -71,3 +79,9 @@ class OutgoingLeg(Leg, tag=2):
     echo: Echo = Echo.NONE
     #: We won a dual seizure, so the rest of the far exchange's own set-up may still arrive.
     won_glare: bool = False
+    #: An IDR that has not been answered yet. An INR may be open at the same time, in `asked`.
+    identifying: InformationRequest | None = None
+    #: The held caller hung up before the circuit could say so.
+    caller_cleared: bool = False
+    #: As in `IncomingLeg`.
+    anonymous: bool | None = None

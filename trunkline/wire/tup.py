@@ -8,7 +8,7 @@ The layouts follow published implementations, not the text of Q.723. docs/confor
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
+from typing import Any, Self
 
 from msgspec import Struct
 
@@ -104,6 +104,18 @@ class TrunkIdentity(Struct, frozen=True, array_like=True, gc=False):
     #: A point code, or the known part of the calling number.
     exchange: int | str
     trunk: bytes = b""
+
+    @classmethod
+    def of_circuit(cls, exchange: int, far_exchange: int, cic: int) -> Self:
+        """The trunk's octets are a national matter. Ours are the far point code and the CIC, low octets first."""
+        return cls(exchange, far_exchange.to_bytes(2, "little") + cic.to_bytes(2, "little"))
+
+    def __str__(self) -> str:
+        where = f"exchange {self.exchange}" if isinstance(self.exchange, int) else f"number {self.exchange}..."
+        far, cic = int.from_bytes(self.trunk[:2], "little"), int.from_bytes(self.trunk[2:], "little")
+        if len(self.trunk) == 4 and far < 1 << 14 and cic < 1 << 12:
+            return f"{where}, CIC {cic} from point code {far}"
+        return f"{where}, trunk {self.trunk.hex()}" if self.trunk else where
 
 
 class Reply(Message, frozen=True):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from trunkline.wire import Malformed
 from trunkline.wire.causes import Q850, Cause
-from trunkline.wire.isup import Options, Parameter
+from trunkline.wire.isup import Message, Options, Parameter
 from trunkline.wire.isup.codec import decode_options
 from trunkline.wire.isup.tables import PARAMETERS
 
@@ -20,6 +20,11 @@ _IF_STRANDED = (_RELEASE, _DISCARD_MESSAGE, _DISCARD_PARAMETER, _RELEASE)
 _LAST_OCTET = 0x80
 _INSTRUCTIONS = int(Parameter.PARAMETER_COMPATIBILITY_INFORMATION)
 _MOST_DIAGNOSTICS = 16
+
+INSTRUCTIONS = (Parameter.MESSAGE_COMPATIBILITY_INFORMATION, Parameter.PARAMETER_COMPATIBILITY_INFORMATION)
+#: For an exchange that does not know a message of ours: pass it on, or else discard it, and say nothing.
+HARMLESS_MESSAGE = (Parameter.MESSAGE_COMPATIBILITY_INFORMATION, bytes((_LAST_OCTET | _DISCARD_IF_STRANDED,)))
+_HARMLESS_PARAMETER = _LAST_OCTET | _IF_STRANDED.index(_DISCARD_PARAMETER) << 5
 
 
 class Verdict(NamedTuple):
@@ -36,6 +41,17 @@ class Verdict(NamedTuple):
     def refusal(self) -> Cause | None:
         """The cause for a call that already exists, and whose IAM is not to go on."""
         return self.release or self.discarded_for
+
+
+def harmless_parameters(options: Options) -> Options:
+    """Instructions to pass these parameters on, or else discard them, and say nothing."""
+    entries = b"".join(bytes((code, _HARMLESS_PARAMETER)) for code, _ in options)
+    return ((_INSTRUCTIONS, entries),) if entries else ()
+
+
+def harmless(kind: int, *options: tuple[int, bytes]) -> Message:
+    """A message that cannot make an older exchange release the call."""
+    return Message(kind, (), (*options, HARMLESS_MESSAGE, *harmless_parameters(options)))
 
 
 def all_known(options: Options) -> bool:
@@ -76,7 +92,7 @@ def judge_parameters(options: Options, *, end_node: bool, can_pass: bool) -> Ver
         names = bytes(code for code, bits in actions.items() if bits & action == action)
         return Cause(value, diagnostics=names[:_MOST_DIAGNOSTICS]) if names else None
 
-    kept = _without(options, {code for code, action in actions.items() if action})
+    kept = without(options, {code for code, action in actions.items() if action})
     if release := cause(Q850.PARAMETER_NOT_IMPLEMENTED, _RELEASE):
         return Verdict(kept, release=release)
     if culprits := cause(Q850.MESSAGE_WITH_UNRECOGNIZED_PARAMETER, _DISCARD_MESSAGE):
@@ -116,7 +132,7 @@ def _entries(instructions: bytes) -> Iterator[bytes]:
         at = last + 1
 
 
-def _without(options: Options, discarded: set[int]) -> Options:
+def without(options: Options, discarded: set[int]) -> Options:
     """A parameter's instructions go with it."""
     if not discarded:
         return options

@@ -1,5 +1,6 @@
 """Simple segmentation (Q.764 §2.1.12): a message too long for MTP sheds some parameters into an SGM."""
 
+from trunkline.systems.isup.compatibility import HARMLESS_MESSAGE
 from trunkline.wire.isup import Message, Options, Parameter, Type, encode_body
 
 #: MTP's signalling information field of 272 octets, less the routing label and the CIC.
@@ -24,8 +25,6 @@ _MOVABLE = frozenset(
 _DISPENSABLE = frozenset(
     (Parameter.HOP_COUNTER, Parameter.PROPAGATION_DELAY_COUNTER, Parameter.AUTOMATIC_CONGESTION_LEVEL)
 )
-#: For an exchange that does not know SGM: pass it on, or else discard it, and say nothing (Q.763 §3.33).
-_IGNORE_IF_UNKNOWN = (Parameter.MESSAGE_COMPATIBILITY_INFORMATION, b"\x90")
 
 
 def announces_segment(message: Message) -> bool:
@@ -73,7 +72,7 @@ def _split(message: Message) -> list[bytes]:
     if message.type not in _FLAGS or not moved:
         return []
     if room >= 3:
-        moved.append(_IGNORE_IF_UNKNOWN)
+        moved.append(HARMLESS_MESSAGE)
     return [
         encode_body(_flagged(message, tuple(kept), _MORE_FOLLOWS)),
         encode_body(Message(Type.SGM, (), tuple(moved))),

@@ -12,8 +12,6 @@ from msgspec.structs import replace
 from trunkline.calls.events import (
     Answer,
     Call,
-    InformationReply,
-    InformationRequest,
     Relayed,
     Release,
     Retry,
@@ -29,20 +27,18 @@ from trunkline.circuits.circuit import NEVER, Circuit, Phase
 from trunkline.circuits.continuity import CheckTimers
 from trunkline.config.model import Config, TrunkGroup
 from trunkline.mail import Command, Order, Outage, Shared
-from trunkline.systems.isup import compatibility, dialect, segmentation, translation
+from trunkline.systems.isup import border, compatibility, dialect, segmentation, translation
 from trunkline.systems.isup.compatibility import Verdict
 from trunkline.systems.isup.query import Queries
-from trunkline.systems.ss7 import CallTimers, Ss7System
+from trunkline.systems.isup.services import Services
+from trunkline.systems.ss7 import CallTimers
 from trunkline.wire.causes import Q850
 from trunkline.wire.isup import Message, Options, Parameter, Type, decode_body, encode_body
 from trunkline.wire.isup.fields import decode_cause, encode_cause
+from trunkline.wire.isup.tables import CRG, PAM
 
-_PAM, _CRG = 0x28, 0x31
 #: Messages between the two ends of a call, which a transit exchange only passes on.
-_END_TO_END = (
-    *(Type.USR, Type.FAC, Type.FAR, Type.FAA, Type.FRJ, Type.NRM, Type.IDR, Type.IRS),
-    *(Type.LOP, Type.APM, Type.PRI, Type.SDM, _PAM, _CRG),
-)
+_END_TO_END = (Type.USR, Type.FAR, Type.FAA, Type.FRJ, Type.NRM, Type.APM, Type.PRI, Type.SDM, PAM, CRG)
 _CONGESTION_LEVEL = int(Parameter.AUTOMATIC_CONGESTION_LEVEL)
 _RLC, _CCR, _UPT, _UPA = (encode_body(Message(kind)) for kind in (Type.RLC, Type.CCR, Type.UPT, Type.UPA))
 #: These never get a confusion message, and their unknown parameters never end a call (Q.764 §2.9.5.3.2).
@@ -53,7 +49,7 @@ _HOP_BY_HOP = frozenset((Type.INR, Type.INF))
 _OUR_PARAMETERS = frozenset((Parameter.HOP_COUNTER, Parameter.PROPAGATION_DELAY_COUNTER))
 
 
-class Isup(Ss7System):
+class Isup(Services):
     TIMERS = CallTimers(
         needed_digit="T35",
         possible_digit="T10",
@@ -71,11 +67,11 @@ class Isup(Ss7System):
     def __init__(self, config: Config, group: TrunkGroup, turn: Turn, bank: Bank, owner: str) -> None:
         super().__init__(config, group, turn, bank, owner)
         self._queries = Queries(self)
-        self._isup_groups = {other.name: other for other in config.trunk_groups if other.protocol == "isup"}
         self._delay_ms = round(group.delay * 1000)
         self._handlers: dict[int, Callable[[Circuit, Message], None]] = {
             **dict.fromkeys(translation.READERS, self._call_message),
             **dict.fromkeys(_END_TO_END, self._tunnel),
+            **self._service_handlers,
             Type.IAM: self._iam,
             Type.REL: self._rel,
             Type.RLC: self._rlc,
@@ -84,19 +80,19 @@ class Isup(Ss7System):
             Type.UCIC: lambda circuit, _: self.supervision.unequipped(circuit),
             Type.OLM: self._overload_message,
             Type.UPT: lambda circuit, _: self.relation.send(circuit.cic, _UPA),
-            Type.INF: self._inf,
             Type.SGM: self._stray_segment,
             **dict.fromkeys((Type.UPA, Type.LPA), lambda *_: None),
         }
         self.on_expiry |= {
             "T1": self.repeat_release,
             "T5": lambda circuit: self.give_up_clearing(circuit, slowly=True),
-            "T33": self.releaser("T33", Q850.RECOVERY_ON_TIMER_EXPIRY, "no information reply"),
             "T34": lambda circuit: self._reassemble(circuit, ()),
         }
 
     def receive(self, cic: int, octets: bytes, shared: Shared | None = None) -> None:
         message = decode_body(octets)
+        if self.border:
+            message = border.arrive(self.border, message)
         kind, self.relation.outage = message.type, False
         if handle := self._handlers.get(kind):
             circuit = self.bank.touch(self.bank.circuits[cic])
@@ -177,29 +173,8 @@ class Isup(Ss7System):
             self._send(circuit, translation.write_connect(event))
         elif write := translation.WRITERS.get(type(event)):
             self._send(circuit, write(event))
-        elif isinstance(event, InformationReply) and circuit.leg and circuit.leg.asked:
-            self._send(circuit, translation.write_reply(event, circuit.leg.asked))
         elif isinstance(event, Tunnelled) and event.protocol == "isup":
-            self.relation.send(circuit.cic, event.octets)
-
-    def _send(self, circuit: Circuit, message: Message) -> None:
-        octets = encode_body(message)
-        for segment in (octets,) if len(octets) <= segmentation.MOST_OCTETS else segmentation.fit(message):
-            self.relation.send(circuit.cic, segment)
-
-    def ask(self, circuit: Circuit, request: InformationRequest) -> bool:
-        if message := translation.write_request(request):
-            self._send(circuit, message)
-            self.start(circuit, "T33")
-        return message is not None
-
-    def _inf(self, circuit: Circuit, message: Message) -> None:
-        if not (circuit.leg and translation.unsolicited(message)):  # it is not the reply that T33 waits for
-            self._call_message(circuit, message)
-
-    def informed(self, circuit: Circuit, leg: IncomingLeg, reply: InformationReply) -> None:
-        circuit.timers.pop("T33", None)
-        super().informed(circuit, leg, reply)
+            self._pass_on(circuit, event.octets)
 
     def request_check(self, circuit: Circuit) -> None:
         self.relation.send(circuit.cic, _CCR)
@@ -227,7 +202,7 @@ class Isup(Ss7System):
             leg.call = replace(self._read_call(message), checking=leg.call.checking)
             self.route(circuit, leg)
         else:
-            self._call_message(circuit, message)
+            self._handlers[message.type](circuit, message)
 
     def _overload_message(self, circuit: Circuit, message: Message) -> None:
         if circuit.phase is Phase.OUT_ADDRESS:
@@ -276,9 +251,6 @@ class Isup(Ss7System):
         self.relation.send(circuit.cic, _RLC)
 
     # What we do not know, or need not understand
-
-    def _tunnel(self, circuit: Circuit, message: Message) -> None:
-        self.hear(circuit, Tunnelled("isup", encode_body(message)), message)
 
     def _confusion(self, circuit: Circuit, message: Message) -> None:
         cause = decode_cause(message.mandatory[0])

@@ -8,20 +8,20 @@ from trunkline.calls.events import (
     AddressComplete,
     Answer,
     Call,
+    CallerCleared,
     Continuity,
     Digits,
     Event,
     ForwardTransfer,
     Indicators,
-    InformationReply,
-    InformationRequest,
+    News,
     Progress,
     Resume,
     Suspend,
 )
 from trunkline.wire import Malformed
 from trunkline.wire.causes import Q850, Cause
-from trunkline.wire.isup import Message, Options, Parameter, Type
+from trunkline.wire.isup import Message, Options, Parameter, Type, supplements
 from trunkline.wire.isup.fields import decode_cause, decode_number, decode_subsequent, encode_number, encode_subsequent
 from trunkline.wire.numbers import END_OF_PULSING, Number, split_end
 
@@ -39,11 +39,11 @@ _USER_GROUP_CALL, _OUTGOING_ACCESS_BARRED = 0x02, 0x01
 
 _CALLING, _ORIGINAL = int(Parameter.CALLING_PARTY_NUMBER), int(Parameter.ORIGINAL_CALLED_NUMBER)
 _HOPS, _DELAY = int(Parameter.HOP_COUNTER), int(Parameter.PROPAGATION_DELAY_COUNTER)
-_INDICATORS, _CATEGORY_PARAMETER = int(Parameter.BACKWARD_CALL_INDICATORS), int(Parameter.CALLING_PARTYS_CATEGORY)
-_REDIRECTION, _DIVERSION = int(Parameter.REDIRECTION_INFORMATION), int(Parameter.CALL_DIVERSION_INFORMATION)
+_INDICATORS, _REDIRECTION = int(Parameter.BACKWARD_CALL_INDICATORS), int(Parameter.REDIRECTION_INFORMATION)
+_OPTIONAL_FORWARD = int(Parameter.OPTIONAL_FORWARD_CALL_INDICATORS)
 _INTERLOCK = int(Parameter.CLOSED_USER_GROUP_INTERLOCK_CODE)
 _INTERPRETED = frozenset((_CALLING, _ORIGINAL, _HOPS, _DELAY))
-_CALL_IS_DIVERTING = (Parameter.GENERIC_NOTIFICATION_INDICATOR, b"\xfb")
+_CALL_IS_DIVERTING = supplements.notification_option(News.DIVERTING)
 _DIVERTED_ONCE = (_REDIRECTION, b"\x03\x01")
 
 
@@ -81,7 +81,7 @@ def read_call(iam: Message) -> Call:
 
 
 def _user_group(found: dict[int, bytes]) -> tuple[bool, bytes] | None:
-    indicator = (found.get(Parameter.OPTIONAL_FORWARD_CALL_INDICATORS) or b"\0")[0]
+    indicator = (found.get(_OPTIONAL_FORWARD) or b"\0")[0]
     if indicator & _USER_GROUP_CALL and len(found[_INTERLOCK]) == 4:
         return not indicator & _OUTGOING_ACCESS_BARRED, found[_INTERLOCK]
     return None
@@ -97,11 +97,10 @@ def write_call(call: Call, *, testing: bool, hop_counter: int, delay_ms: int) ->
     options = [(_CALLING, encode_number(call.calling))] if call.calling else []
     if call.original_called:
         options.append((_ORIGINAL, encode_number(call.original_called)))
-    options += call.carried
     forward = call.isup_indicators
+    options += _interworked_options(call) if forward is None else call.carried
     if forward is None:
         forward = _ISUP_NOT_REQUIRED | call.interworked * _INTERWORKED
-        options += _interworked_options(call)
     if call.delay_ms is not None or delay_ms:
         options.append((_DELAY, min((call.delay_ms or 0) + delay_ms, 0xFFFF).to_bytes(2)))
     if hop_counter:
@@ -117,12 +116,16 @@ def write_call(call: Call, *, testing: bool, hop_counter: int, delay_ms: int) ->
 
 
 def _interworked_options(call: Call) -> Options:
-    """What an ISUP call would have had in `carried`."""
-    options: Options = (_DIVERTED_ONCE,) if call.redirected else ()
+    """`carried`, with what an ISUP call would have had there. A call that was forwarded here has some already."""
+    options = call.carried
+    if call.redirected and not supplements.find(options, _REDIRECTION):
+        options += (_DIVERTED_ONCE,)
     if call.user_group:
         outgoing_access, interlock = call.user_group
-        indicator = _USER_GROUP_CALL | (not outgoing_access) * _OUTGOING_ACCESS_BARRED
-        options += (Parameter.OPTIONAL_FORWARD_CALL_INDICATORS, indicator.to_bytes()), (_INTERLOCK, interlock)
+        others = (supplements.find(options, _OPTIONAL_FORWARD) or b"\0")[0] & ~_OUTGOING_ACCESS_BARRED
+        indicator = others | _USER_GROUP_CALL | (not outgoing_access) * _OUTGOING_ACCESS_BARRED
+        options = supplements.without(options, (_OPTIONAL_FORWARD, _INTERLOCK))
+        options += (_OPTIONAL_FORWARD, indicator.to_bytes()), (_INTERLOCK, interlock)
     return options
 
 
@@ -146,13 +149,23 @@ def _write_indicators(indicators: Indicators) -> bytes:
     return bits.to_bytes(2, "little")
 
 
+def _tells_of_forwarding(options: Options) -> bool | None:
+    """Whether the caller may be told that the call is forwarded. None if nothing says that it is."""
+    if diversion := supplements.diversion(options):
+        return diversion[0] != supplements.Notify.NOTHING
+    return News.DIVERTING in supplements.notifications(options) or None
+
+
 def _read_acm(m: Message) -> Event:
-    forwarded = bool(m.options) and any(code == _DIVERSION for code, _ in m.options)
+    # TUP's ACM has no bit for "do not tell the caller", so such a forwarding is not reported at all.
+    forwarded = bool(m.options and _tells_of_forwarding(m.options))
     return AddressComplete(_read_indicators(m.mandatory[0]), forwarded, m.options)
 
 
 def _write_acm(event: AddressComplete) -> Message:
-    options = event.carried or ((_CALL_IS_DIVERTING,) if event.forwarded else ())
+    options = event.carried
+    if event.forwarded and _tells_of_forwarding(options) is None:
+        options += (_CALL_IS_DIVERTING,)
     return Message(Type.ACM, (_write_indicators(event.indicators),), options)
 
 
@@ -180,61 +193,15 @@ def read_cause(rel: Message) -> Cause:
         return Cause(Q850.NORMAL_UNSPECIFIED)
 
 
-# Information request indicators (§3.29) and information indicators (§3.28)
-_ASK_CALLING, _ASK_HOLD, _ASK_CATEGORY, _ASK_MALICIOUS = 0x01, 0x02, 0x08, 0x80
-_CALLING_UNAVAILABLE, _CALLING_INCLUDED, _HOLD_PROVIDED, _CATEGORY_INCLUDED = 0x01, 0x03, 0x04, 0x20
-_UNSOLICITED = 0x80
-
-
-def _read_inr(m: Message) -> Event:
-    bits = m.mandatory[0][0]
-    calling, category, malicious, hold = (
-        bits & bit != 0 for bit in (_ASK_CALLING, _ASK_CATEGORY, _ASK_MALICIOUS, _ASK_HOLD)
-    )
-    return InformationRequest(calling, category, malicious=malicious, hold=hold)
-
-
-def write_request(request: InformationRequest) -> Message | None:
-    bits = request.calling * _ASK_CALLING | request.category * _ASK_CATEGORY
-    bits |= request.malicious * _ASK_MALICIOUS | request.hold * _ASK_HOLD
-    return Message(Type.INR, (bytes((bits, 0)),)) if bits else None
-
-
-def unsolicited(inf: Message) -> bool:
-    return inf.mandatory[0][0] & _UNSOLICITED != 0
-
-
-def _read_inf(m: Message) -> Event:
-    category = m.get(_CATEGORY_PARAMETER)
-    hold = m.mandatory[0][0] & _HOLD_PROVIDED != 0
-    return InformationReply(_number(m.get(_CALLING)), category[0] if category else None, hold=hold)
-
-
-def write_reply(reply: InformationReply, asked: InformationRequest) -> Message:
-    bits, options = reply.hold * _HOLD_PROVIDED, []
-    if reply.category is not None:
-        bits |= _CATEGORY_INCLUDED
-        options.append((_CATEGORY_PARAMETER, reply.category.to_bytes()))
-    if reply.calling and reply.calling.digits:
-        bits |= _CALLING_INCLUDED
-        options.append((_CALLING, encode_number(reply.calling)))
-    elif asked.calling:
-        bits |= _CALLING_UNAVAILABLE
-    return Message(Type.INF, (bytes((bits, 0)),), tuple(options))
-
-
 READERS: dict[int, Callable[[Message], Event]] = {
     Type.SAM: lambda m: Digits(*split_end(decode_subsequent(m.mandatory[0])), m.options),
     Type.COT: lambda m: Continuity(m.mandatory[0][0] & 1 == 1),
     Type.ACM: _read_acm,
-    Type.CPG: lambda m: Progress(m.mandatory[0][0], m.options),
     Type.CON: lambda m: Answer(_read_indicators(m.mandatory[0]), m.options),
     Type.ANM: _read_anm,
     Type.SUS: lambda m: Suspend(m.mandatory[0][0] & 1 == 1, m.options),
     Type.RES: lambda m: Resume(m.mandatory[0][0] & 1 == 1, m.options),
     Type.FOT: lambda m: ForwardTransfer(m.options),
-    Type.INR: _read_inr,
-    Type.INF: _read_inf,
 }
 
 WRITERS: dict[type[Event], Callable[[Any], Message]] = {
@@ -245,5 +212,6 @@ WRITERS: dict[type[Event], Callable[[Any], Message]] = {
     Answer: _write_anm,
     Suspend: lambda e: Message(Type.SUS, (bytes((e.by_network,)),), e.carried),
     Resume: lambda e: Message(Type.RES, (bytes((e.by_network,)),), e.carried),
+    CallerCleared: lambda e: Message(Type.SUS, (b"\1",)),
     ForwardTransfer: lambda e: Message(Type.FOT, (), e.carried),
 }

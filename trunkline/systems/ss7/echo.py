@@ -15,8 +15,17 @@ from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit
 from trunkline.circuits.media import Media
 from trunkline.mail import Device
+from trunkline.wire.isup import Parameter, supplements
 
 Backward = TypeVar("Backward", AddressComplete, Answer)
+
+
+def with_call_history(answer: Answer, delay: float) -> Answer:
+    """A transfer adds up its calls' delays (Q.732.7 §7.5.2.1.1.3). If the far end gives none, our circuit's must do."""
+    if supplements.find(answer.carried, Parameter.CALL_HISTORY_INFORMATION):
+        return answer
+    history = (Parameter.CALL_HISTORY_INFORMATION, min(round(delay * 1000), 0xFFFF).to_bytes(2))
+    return replace(answer, carried=(*supplements.without(answer.carried, history[:1]), history))
 
 
 class EchoControl:

@@ -10,8 +10,6 @@ from trunkline.calls.events import (
     Category,
     Continuity,
     Digits,
-    InformationReply,
-    InformationRequest,
     Relayed,
     Release,
     Seized,
@@ -21,7 +19,7 @@ from trunkline.calls.legs import IncomingLeg, OutgoingLeg
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.mail import Device
 from trunkline.systems.ss7.echo import Backward
-from trunkline.systems.ss7.machine import Machine
+from trunkline.systems.ss7.information import Information
 from trunkline.wire.causes import Q850
 
 _IDLE, _OUT_ADDRESS = Phase.IDLE, Phase.OUT_ADDRESS
@@ -30,7 +28,7 @@ _CALLERS_PATIENCE = 20.0
 _UNDER_TEST = frozenset((Phase.IN_RECHECK, Phase.IN_LOOPED, Phase.OUT_RECHECK, Phase.OUT_TESTING))
 
 
-class IncomingLegs(Machine):
+class IncomingLegs(Information):
     def incoming(self, circuit: Circuit, call: Call, *, loop: bool) -> IncomingLeg | None:
         """An initial address message. The leg is not routed yet: `route` does that."""
         phase = circuit.phase
@@ -97,6 +95,8 @@ class IncomingLegs(Machine):
             self.control.progressed(leg, event)
             self.say(circuit, event)
             circuit.phase = Phase.IN_ALERTING
+        if leg.asked and circuit.phase is not Phase.IN_ADDRESS:
+            self.went_on(circuit, leg)
 
     def _with_echo_control(self, circuit: Circuit, leg: IncomingLeg, event: Backward) -> Backward:
         """Q.724 §12.4.1: at the far end of a long circuit, the incoming half falls to us unless another has it."""
@@ -110,20 +110,6 @@ class IncomingLegs(Machine):
         self.control.progressed(leg, answer)
         self.say(circuit, answer)
         circuit.phase = Phase.IN_ANSWERED
-
-    def answer_or_ask(self, circuit: Circuit, leg: IncomingLeg, request: InformationRequest) -> None:
-        if leg.asked:  # Q.724 §1.18 e: one at a time. The reply that is on its way will have to do.
-            return
-        missing = self.control.missing(leg, request)
-        if self.ask(circuit, missing):
-            leg.asked = missing
-        else:
-            self.turn.tell(leg, self.control.informed(leg, InformationReply()))
-
-    def informed(self, circuit: Circuit, leg: IncomingLeg, reply: InformationReply) -> None:
-        if asked := leg.asked:
-            leg.asked = None
-            self.turn.tell(leg, self.control.informed(leg, reply.only(asked)))
 
     def callee_released(self, circuit: Circuit, leg: IncomingLeg, release: Release) -> None:
         if leg.withheld:  # the called side had taken the call, so it does not move

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
+from trunkline.calls.borders import Border
 from trunkline.calls.control import CallControl, DigitTimers
 from trunkline.calls.events import (
     Call,
     Category,
     Event,
     Gone,
-    InformationRequest,
     Relayed,
     Release,
     Retry,
@@ -58,6 +58,7 @@ class Machine(ABC):
         names, seconds = self.TIMERS, group.durations()
         self.config, self.group, self.turn, self.bank = config, group, turn, bank
         self.relation, self.media = Relation(group, turn), Media(group)
+        self.border = Border.of(group, config.exchange.country_code)
         self.supervision = Supervision(bank, self.relation, turn, self.DIALECT, self)
         self.checks = Checks(bank, turn, self.media, names.checks, group.continuity_check, self)
         self.echo = EchoControl(bank, turn, self.media)
@@ -106,10 +107,6 @@ class Machine(ABC):
 
     @abstractmethod
     def request_check(self, circuit: Circuit) -> None: ...
-
-    @abstractmethod
-    def ask(self, circuit: Circuit, request: InformationRequest) -> bool:
-        """Ask the previous exchange. False if the system cannot ask for any of it."""
 
     def refusal(self, call: Call) -> Release | None:
         """Why this system cannot carry a call."""

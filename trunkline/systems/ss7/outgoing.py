@@ -6,13 +6,12 @@ from trunkline.calls import borders
 from trunkline.calls.events import (
     AddressComplete,
     Answer,
+    CallerCleared,
     Category,
     Continuity,
     Digits,
     Envelope,
     Event,
-    InformationReply,
-    InformationRequest,
     Release,
     Retry,
     Setup,
@@ -20,7 +19,8 @@ from trunkline.calls.events import (
 )
 from trunkline.calls.legs import OutgoingLeg
 from trunkline.circuits.circuit import Circuit, Phase
-from trunkline.systems.ss7.echo import Backward, EchoControl
+from trunkline.config.model import LINES_GROUP
+from trunkline.systems.ss7.echo import Backward, with_call_history
 from trunkline.systems.ss7.machine import Machine
 from trunkline.wire.causes import Q850
 
@@ -111,7 +111,11 @@ class OutgoingLegs(Machine):
         circuit.phase = Phase.OUT_ANSWERED
         circuit.timers.pop(self.TIMERS.address_complete, None)
         circuit.timers.pop(self.TIMERS.answer, None)
+        if self.group.delay and leg.partner_group == LINES_GROUP:
+            answer = with_call_history(answer, self.group.delay)
         self._pass_back(circuit, leg, answer)
+        if leg.caller_cleared:
+            self.say(circuit, CallerCleared())
 
     def _pass_back(self, circuit: Circuit, leg: OutgoingLeg, event: Backward) -> None:
         if leg.testing:  # Q.724 §7.4.2: the far exchange has disregarded the check, and the caller must not hear it
@@ -120,30 +124,8 @@ class OutgoingLegs(Machine):
         self.control.progressed(leg, event)
         self.turn.tell(leg, self.echo.complete(circuit, leg, event) if leg.echo else event)
 
-    def asked(self, circuit: Circuit, leg: OutgoingLeg, request: InformationRequest) -> None:
-        if not leg.asked:  # Q.724 §1.18 e
-            leg.asked = request
-            if EchoControl.TIMER not in circuit.timers:  # otherwise it goes after our own request
-                self.turn.tell(leg, request)
-
-    def reply(self, circuit: Circuit, leg: OutgoingLeg, reply: InformationReply) -> None:
-        if EchoControl.TIMER in circuit.timers:
-            del circuit.timers[EchoControl.TIMER]
-            self.echo_unanswered(circuit, inserted_earlier=reply.echo_suppressor)
-        elif leg.asked:
-            if self.group.international:
-                reply = replace(reply, calling=borders.international(reply.calling, self.config.exchange.country_code))
-            if self.group.echo_control:
-                reply = replace(reply, echo_suppressor=True)
-            self.say(circuit, reply.only(leg.asked))
-            leg.asked = None
-
-    def echo_unanswered(self, circuit: Circuit, *, inserted_earlier: bool = False) -> None:
-        leg = circuit.leg
-        assert isinstance(leg, OutgoingLeg)
-        self.echo.settle(circuit, leg, inserted_earlier=inserted_earlier)
-        if leg.asked:
-            self.turn.tell(leg, leg.asked)
+    def caller_cleared_early(self, circuit: Circuit, leg: OutgoingLeg, event: CallerCleared) -> None:
+        leg.caller_cleared = True
 
     def caller_released(self, circuit: Circuit, leg: OutgoingLeg, release: Release) -> None:
         leg.partner = ""

@@ -19,13 +19,17 @@ from typing import Any
 from trunkline.calls.events import (
     AddressComplete,
     Answer,
+    CallerCleared,
     Continuity,
     Digits,
+    EchoControlNeeded,
     Event,
     ForwardTransfer,
     Gone,
     InformationReply,
     InformationRequest,
+    LoopCheck,
+    Notification,
     Progress,
     Relayed,
     Release,
@@ -39,6 +43,7 @@ from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.model import Config, TrunkGroup
+from trunkline.mail import Device
 from trunkline.systems.ss7.echo import EchoControl
 from trunkline.systems.ss7.incoming import IncomingLegs
 from trunkline.systems.ss7.outgoing import OutgoingLegs
@@ -56,14 +61,15 @@ class Ss7System(IncomingLegs, OutgoingLegs):
 
     def _line_table(self) -> dict[Phase, Row]:
         relay = self._relay
-        incoming: Row = {Tunnelled: relay, ForwardTransfer: relay, Digits: self.digits, InformationReply: self.informed}
-        outgoing: Row = {Tunnelled: relay, InformationRequest: self.asked}
+        either: Row = dict.fromkeys((Tunnelled, Notification, LoopCheck), relay)
+        incoming: Row = {**either, ForwardTransfer: relay, Digits: self.digits, InformationReply: self.informed}
+        outgoing: Row = {**either, InformationRequest: self.asked}
         talking: Row = {Suspend: self._suspended, Resume: self._resumed, Progress: relay}
         rival: Row = {Digits: self.rival_signal, Continuity: self.rival_signal}
         return {
             Phase.IN_ADDRESS: {**incoming, Continuity: self.far_continuity},
-            Phase.IN_ALERTING: {**incoming, Progress: relay},
-            Phase.IN_ANSWERED: {**incoming, **talking},
+            Phase.IN_ALERTING: {**incoming, Progress: relay, CallerCleared: relay},
+            Phase.IN_ANSWERED: {**incoming, **talking, CallerCleared: relay},
             Phase.OUT_ADDRESS: {**outgoing, **rival, AddressComplete: self.address_complete, Answer: self.answered},
             Phase.OUT_ALERTING: {**outgoing, Progress: relay, Answer: self.answered},
             Phase.OUT_ANSWERED: {**outgoing, **talking},
@@ -75,15 +81,17 @@ class Ss7System(IncomingLegs, OutgoingLegs):
         either: Row = {Gone: self.orphaned, Tunnelled: say, Progress: say}
         incoming: Row = {**either, Release: self.callee_released, InformationRequest: self.answer_or_ask}
         outgoing: Row = {**either, Release: self.caller_released, InformationReply: self.reply, ForwardTransfer: say}
-        outgoing[Continuity] = self.earlier_continuity
+        outgoing |= {Continuity: self.earlier_continuity, InformationRequest: self.no_caller_here}
+        set_up: Row = {EchoControlNeeded: self.echo_control_needed}
         backward: Row = dict.fromkeys((AddressComplete, Progress, Answer, Suspend, Resume), self.first_backward)
+        backward |= dict.fromkeys((Notification, LoopCheck, EchoControlNeeded), self.first_backward)
         return {
             Phase.IN_ADDRESS: {**incoming, **backward, Seized: self.seized},
-            Phase.IN_ALERTING: {**incoming, Answer: self.pass_answer},
-            Phase.IN_ANSWERED: {**incoming, Suspend: say, Resume: say},
-            Phase.OUT_ADDRESS: {**outgoing, Digits: self.pass_digits},
-            Phase.OUT_ALERTING: outgoing,
-            Phase.OUT_ANSWERED: {**outgoing, Suspend: say, Resume: say},
+            Phase.IN_ALERTING: {**incoming, **set_up, Answer: self.pass_answer},
+            Phase.IN_ANSWERED: {**incoming, **set_up, Suspend: say, Resume: say},
+            Phase.OUT_ADDRESS: {**outgoing, Digits: self.pass_digits, CallerCleared: self.caller_cleared_early},
+            Phase.OUT_ALERTING: {**outgoing, **set_up, CallerCleared: say},
+            Phase.OUT_ANSWERED: {**outgoing, **set_up, Suspend: say, Resume: say, CallerCleared: say},
         }
 
     def _expiries(self) -> dict[str, Callable[[Circuit], None]]:
@@ -128,6 +136,11 @@ class Ss7System(IncomingLegs, OutgoingLegs):
             del circuit.timers[timer]
             self.turn.count(f"expired_{timer}")
             self.on_expiry[timer](circuit)
+
+    def echo_control_needed(self, circuit: Circuit, leg: Leg, event: EchoControlNeeded) -> None:
+        if self.group.echo_control:  # the outgoing half belongs at the caller's end
+            half = Device.OUTGOING_ECHO_SUPPRESSOR if isinstance(leg, IncomingLeg) else Device.INCOMING_ECHO_SUPPRESSOR
+            self.media.attach(circuit.cic, half)
 
     def _relay(self, circuit: Circuit, leg: Leg, event: Relayed) -> None:
         self.turn.tell(leg, event)

@@ -18,7 +18,10 @@ from trunkline.calls.events import (
     Digits,
     ForwardTransfer,
     Indicators,
+    InformationReply,
     InformationRequest,
+    LoopCheck,
+    LoopVerdict,
     Relayed,
     Release,
     Resume,
@@ -26,8 +29,9 @@ from trunkline.calls.events import (
     Seized,
     Suspend,
     Tunnelled,
+    failure,
 )
-from trunkline.calls.legs import IncomingLeg
+from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.calls.records import Party
 from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
@@ -36,9 +40,10 @@ from trunkline.circuits.continuity import CheckTimers
 from trunkline.config.model import Config, TrunkGroup
 from trunkline.mail import Outage, Shared
 from trunkline.systems.ss7 import CallTimers, Ss7System
-from trunkline.systems.tup import dialect, translation
+from trunkline.systems.tup import border, dialect, translation
 from trunkline.wire import Malformed, tup
 from trunkline.wire.causes import Q850, Cause, Location
+from trunkline.wire.isup import supplements
 from trunkline.wire.tup import MOST_SIGNALS, Message, Type, decode_body, encode_body
 
 _OURS = frozenset((Phase.OUT_ADDRESS, Phase.OUT_ALERTING, Phase.OUT_ANSWERED))
@@ -69,7 +74,7 @@ class Tup(Ss7System):
             **dict.fromkeys(translation.READERS, self._call_message),
             **dict.fromkeys(translation.UNSUCCESSFUL, self._unsuccessful),
             **dict.fromkeys((Type.IAM, Type.IAI), self._iam),
-            **dict.fromkeys((Type.CHG, Type.CCL), self._tunnel),
+            Type.CHG: self._charging,
             Type.CLF: self._clear_forward,
             Type.RLG: self._release_guard,
             Type.BLO: self._blocking,
@@ -83,6 +88,8 @@ class Tup(Ss7System):
         del self.from_line[Phase.IN_ADDRESS][ForwardTransfer], self.from_partner[Phase.OUT_ADDRESS][ForwardTransfer]
         # A failure signal does not wait for the continuity check (§1.8), so the two can cross.
         self.from_line[Phase.IN_CLEARED] = {Continuity: self.far_continuity, Digits: lambda *_: None}
+        for row in self.from_partner.values():
+            row[LoopCheck] = self._cannot_check_loop
         self._callee_stayed_away = self.on_expiry["clear_back"]
         self.on_expiry |= {
             "T3": self._call_failure,
@@ -97,6 +104,8 @@ class Tup(Ss7System):
         message = decode_body(octets)
         if isinstance(message, tup.Subsequent) and len(message.signals) > MOST_SIGNALS and self.group.international:
             raise Malformed("an international SAM cannot have a count of 0")  # §1.2
+        if self.border:
+            message = border.arrive(self.border, message)
         self.relation.outage = False
         if handle := self._handlers.get(message.type):
             handle(self.bank.touch(self.bank.circuits[cic]), message)
@@ -107,7 +116,11 @@ class Tup(Ss7System):
 
     def _send(self, circuit: Circuit, *messages: Message | int) -> None:
         for message in messages:
-            self.relation.send(circuit.cic, bytes((message,)) if isinstance(message, int) else encode_body(message))
+            if isinstance(message, int):
+                octets = bytes((message,))
+            else:
+                octets = encode_body(border.depart(self.border, message, circuit.leg) if self.border else message)
+            self.relation.send(circuit.cic, octets)
 
     # Set-up
 
@@ -131,9 +144,12 @@ class Tup(Ss7System):
         super().seized(circuit, leg, seized)
 
     def refusal(self, call: Call) -> Release | None:
-        if call.needs_isup is None:
-            return None
-        return Release(call.needs_isup, reason=f"{self.group.name}: the call needs ISUP", retry=Retry.NEXT_GROUP)
+        if call.needs_isup is not None:
+            return Release(call.needs_isup, reason=f"{self.group.name}: the call needs ISUP", retry=Retry.NEXT_GROUP)
+        if call.carried and (redirection := supplements.redirection(call.carried)) and redirection.forwards > 1:
+            reason = f"{self.group.name}: TUP forwards a call only once"  # §10.4.1
+            return failure(Q850.CALL_REJECTED, reason, Retry.NEXT_GROUP)
+        return None
 
     def seize(self, circuit: Circuit, call: Call, *, testing: bool) -> None:
         self._send(circuit, *translation.write_call(call, testing=testing))
@@ -141,8 +157,8 @@ class Tup(Ss7System):
     def _call_message(self, circuit: Circuit, message: Message) -> None:
         self.hear(circuit, translation.READERS[message.type](message), message)
 
-    def _tunnel(self, circuit: Circuit, message: Message) -> None:
-        if (message.type == Type.CHG) == (circuit.phase in _OURS):  # CHG goes backward, and CCL forward
+    def _charging(self, circuit: Circuit, message: Message) -> None:
+        if circuit.phase in _OURS:  # it only goes backward
             self.hear(circuit, Tunnelled("tup", encode_body(message)), message)
         else:
             self.unreasonable(circuit, message.name)
@@ -157,7 +173,9 @@ class Tup(Ss7System):
                 self.say(circuit, AddressComplete(event.indicators or Indicators()))
             self._send(circuit, translation.write_answer(event, circuit.leg.record.charge))
         elif isinstance(event, Suspend | Resume):
-            if event.by_network and circuit.phase is Phase.IN_ANSWERED:
+            # Only the called end clears back, and it re-answers only after that.
+            sensible = circuit.phase is Phase.IN_ANSWERED and (circuit.cleared_back or isinstance(event, Suspend))
+            if event.by_network and sensible:
                 circuit.cleared_back = isinstance(event, Suspend)
                 self._send(circuit, Type.CBK if circuit.cleared_back else Type.RAN)
         elif isinstance(event, Tunnelled) and event.protocol == "tup":
@@ -168,6 +186,16 @@ class Tup(Ss7System):
         if asking:
             self._send(circuit, translation.write_request(request))
         return asking
+
+    def awaits_reply(self, circuit: Circuit) -> bool:
+        return circuit.phase is Phase.IN_ADDRESS  # under T2 (§1.18 j)
+
+    def inform(self, circuit: Circuit, reply: InformationReply, asked: InformationRequest) -> None:
+        self._send(circuit, translation.write_reply(reply))
+
+    def _cannot_check_loop(self, circuit: Circuit, leg: Leg, check: LoopCheck) -> None:
+        if check.verdict is None:  # Q.732.7 §7.7
+            self.turn.tell(leg, LoopCheck(check.reference, LoopVerdict.INSUFFICIENT_INFORMATION))
 
     def request_check(self, circuit: Circuit) -> None:
         self._send(circuit, Type.CCR)

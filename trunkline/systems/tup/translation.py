@@ -10,6 +10,7 @@ from trunkline.calls.events import (
     Answer,
     Bearer,
     Call,
+    CallerCleared,
     Category,
     Charge,
     Continuity,
@@ -26,6 +27,7 @@ from trunkline.calls.events import (
 from trunkline.calls.records import Party
 from trunkline.wire import tup
 from trunkline.wire.causes import Q850, Cause, Location
+from trunkline.wire.isup import supplements
 from trunkline.wire.numbers import END_OF_PULSING, Number, split_end
 from trunkline.wire.tup import MOST_SIGNALS, Message, Type
 
@@ -43,7 +45,7 @@ UNSUCCESSFUL: dict[int, tuple[Q850, tuple[int, ...]]] = {
     Type.NNC: (Q850.NO_CIRCUIT_AVAILABLE, ()),
     Type.SEC: (Q850.SWITCHING_EQUIPMENT_CONGESTION, (42,)),
     Type.DPN: (Q850.BEARER_CAPABILITY_NOT_IMPLEMENTED, (65,)),
-    Type.ACB: (Q850.INCOMPATIBLE_DESTINATION, (55, 87, 88)),
+    Type.ACB: (Q850.INCOMPATIBLE_DESTINATION, (53, 55, 62, 87, 88, 90)),
 }
 _SIGNAL_FOR_CAUSE = {cause: signal for signal, (_, causes) in UNSUCCESSFUL.items() for cause in causes}
 _NATIONAL = frozenset((Type.MPR, Type.EUM))
@@ -93,6 +95,7 @@ def read_call(m: tup.Address) -> Call:
         original_called=m.original_called,
         redirected=m.redirected,
         user_group=(member.indicator == _OUTGOING_ACCESS, member.interlock) if member else None,
+        forwards_once=True,
     )
 
 
@@ -120,6 +123,8 @@ def write_call(call: Call, *, testing: bool) -> list[Message]:
     signals = call.called.digits + END_OF_PULSING * call.complete
     calling = _fitting(call.calling) if call.calling and call.calling.digits else None
     original, member = _original(call.original_called), None
+    if original and (redirection := supplements.redirection(call.carried)) and redirection.restricted:
+        original = None
     if call.user_group:
         outgoing_access, interlock = call.user_group
         member = tup.UserGroup(_OUTGOING_ACCESS if outgoing_access else _NO_OUTGOING_ACCESS, interlock)
@@ -167,10 +172,10 @@ def write_request(r: InformationRequest) -> Message:
     return tup.Request(Type.GRQ, r.category, r.calling, r.original_called, r.malicious, r.hold, r.echo_suppressor)
 
 
-def _write_reply(r: InformationReply) -> list[Message]:
+def write_reply(r: InformationReply) -> Message:
     category = None if r.category is None else _category(r.category)
     calling, original = _fitting(r.calling), _original(r.original_called)
-    return [tup.Reply(Type.GSM, category, calling, None, original, r.echo_suppressor, r.malicious, r.hold)]
+    return tup.Reply(Type.GSM, category, calling, r.trunk, original, r.echo_suppressor, r.malicious, r.hold)
 
 
 READERS: dict[int, Callable[[Any], Event]] = {
@@ -182,7 +187,7 @@ READERS: dict[int, Callable[[Any], Event]] = {
         m.calling, m.category, m.original_called, m.malicious, m.hold, m.echo_suppressor
     ),
     Type.GSM: lambda m: InformationReply(
-        _read_calling(m.calling), m.category, m.original_called, m.malicious, m.hold, m.echo_suppressor
+        _read_calling(m.calling), m.category, m.original_called, m.malicious, m.hold, m.echo_suppressor, m.trunk
     ),
     Type.ACM: _read_acm,
     Type.ANU: lambda m: Answer(Indicators()),
@@ -191,12 +196,13 @@ READERS: dict[int, Callable[[Any], Event]] = {
     Type.CBK: lambda m: Suspend(by_network=True),
     Type.RAN: lambda m: Resume(by_network=True),
     Type.FOT: lambda m: ForwardTransfer(),
+    Type.CCL: lambda m: CallerCleared(),
 }
 
 WRITERS: dict[type[Event], Callable[[Any], list[Message]]] = {
     Digits: lambda e: _subsequent(e.digits + END_OF_PULSING * e.complete),
     Continuity: lambda e: [Message(Type.COT if e.passed else Type.CCF)],
-    InformationReply: _write_reply,
     AddressComplete: _write_acm,
     ForwardTransfer: lambda e: [Message(Type.FOT)],
+    CallerCleared: lambda e: [Message(Type.CCL)],
 }

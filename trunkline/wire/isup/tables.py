@@ -188,5 +188,6 @@ class Type(IntEnum):
     SDM = 0x43
 
 
+PAM, CRG = 0x28, 0x31
 TYPES = {int(row): row for row in Type}
 PARAMETERS = {int(row): row for row in Parameter}
