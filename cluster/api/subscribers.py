@@ -40,7 +40,7 @@ T = TypeVar("T")
 
 class Subscribers(SubscriberServiceServicer):
     def __init__(self, config: Config) -> None:
-        self._registry, self._country_code = Registry(config), config.exchange.country_code
+        self._registry = Registry(config)
         self._writer = ThreadPoolExecutor(1, "subscriber-writer")
         self._readers = ThreadPoolExecutor(2, "subscriber-reader")
         self._waiters = ThreadPoolExecutor(16, "subscriber-waiter")
@@ -99,7 +99,7 @@ class Subscribers(SubscriberServiceServicer):
         checked: dict[str, messages.Subscriber] = {}
         for at, given in enumerate(_in_turns(request.subscribers, len(request.subscribers))):
             try:
-                subscriber = read_message(given, self._country_code)
+                subscriber = read_message(given, self._registry.country_code)
             except BadProfile as error:
                 raise Misuse(f"subscribers[{at}], {quote(given.number)}: {error}") from None
             if checked.setdefault(subscriber.number, subscriber) is not subscriber:

@@ -6,8 +6,8 @@ changes        the numbers that each recent write touched, so that the publisher
 state          one row: the revision, which each write raises, and how many subscribers there are
 """
 
-import os
 import sqlite3
+import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,6 +28,8 @@ _SCHEMA = (
 _PATIENCE = 60.0
 #: So many writes are remembered. One that touches more numbers than this is remembered alone.
 _REMEMBERED = 1000
+#: Closing the new file would drop the locks of any connection that another thread had opened meanwhile.
+_creating = threading.Lock()
 
 
 class Row(NamedTuple):
@@ -41,14 +43,14 @@ class Database:
         """Without `create`, a file that does not exist reads as an empty one, and is not made."""
         path = state_dir / FILE_NAME
         try:
-            found = path.exists()
-            if create and not found:
-                state_dir.mkdir(0o700, parents=True, exist_ok=True)
-                os.mknod(path, 0o600)  # to open and close it would drop the locks of this process's other connections
+            with _creating:
+                found = path.exists()
+                if create and not found:
+                    state_dir.mkdir(0o700, parents=True, exist_ok=True)
+                    path.touch(0o600)
         except OSError as error:
-            if not (isinstance(error, FileExistsError) and state_dir.is_dir()):  # else another writer was first
-                why = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
-                raise sqlite3.OperationalError(why) from None
+            why = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+            raise sqlite3.OperationalError(why) from None
         self._connection = sqlite3.connect(
             path if create or found else ":memory:", _PATIENCE, isolation_level=None, check_same_thread=False
         )

@@ -51,6 +51,8 @@ class Publisher(threading.Thread):
         self._directory = Directory()
         #: Whether a trunk group may know any number.
         self._told = False
+        #: The inode of the database that is open. A file that takes its place is opened in its turn.
+        self._opened: int | None = None
         self._sample_at, self._cursor = 0.0, 0
         self.count, self.failing = 0, False
         self._open()
@@ -86,6 +88,7 @@ class Publisher(threading.Thread):
         while not self._stopping.wait(_PAUSE if self.failing else _LOOK):
             try:
                 if self._inode() != self._opened:
+                    self._opened = -1
                     self._database.close()
                     self._open()
                 self._look()

@@ -92,17 +92,18 @@ class Registry:
     def __init__(self, config: Config, *, follow_file: bool = False) -> None:
         """`follow_file` lets edits of the exchange file count at once, which is right while no exchange runs."""
         self._exchange, self._store = config.exchange, Store(config)
+        self.country_code = config.exchange.country_code
         self._in_file = precedence.file_profiles(config) if follow_file else None
 
     def number(self, written: str) -> str:
         """Raises `ValueError` for what is no telephone number."""
-        return values.at_home(values.phone_number(written), self._exchange.country_code)
+        return values.at_home(values.phone_number(written), self.country_code)
 
     def prefix(self, written: str) -> str:
         """The same for the start of a number, which may be empty."""
         if written.strip() in ("", "+"):
             return written.strip()
-        return "" if (prefix := self.number(written)) == f"+{self._exchange.country_code}" else prefix
+        return "" if (prefix := self.number(written)) == f"+{self.country_code}" else prefix
 
     @contextmanager
     def _view(self, *, write: bool = False) -> Iterator[_View]:
@@ -152,7 +153,7 @@ class Registry:
         def changed(_: str, present: Subscriber | None) -> Subscriber:
             if present is None:
                 raise Unknown(number)
-            results.append(read_message(change(present), self._exchange.country_code))
+            results.append(read_message(change(present), self.country_code))
             if results[-1].number != number:
                 raise Misuse(f"the number of {number} cannot be changed; remove it, and add the other")
             return results[-1]

@@ -1,5 +1,6 @@
 """A subscriber's keys. The exchange file, the command line, a spreadsheet and gRPC are all checked by these."""
 
+import unicodedata
 from collections.abc import Iterator
 from functools import cache
 from typing import Annotated, Any
@@ -19,7 +20,7 @@ _LONGEST_NAME = 200
 
 
 def _name(value: object) -> str:
-    word = " ".join(values.text(value).split())
+    word = unicodedata.normalize("NFC", " ".join(values.text(value).split()))
     if len(word) > _LONGEST_NAME or not word.replace("\u200c", "").replace("\u200d", "").isprintable():
         raise ValueError(f"{quote(word)} is not a name of up to {_LONGEST_NAME} printable characters")
     return word
@@ -110,7 +111,7 @@ class Clip(Section):
         "When the subscriber's own number is restricted: `on_request`, `by_default` (unless a call asks) or `always`.",
         "on_request",
     )
-    numbers: Annotated[tuple[str, ...], read_as(values.several(values.phone_number))] = key(
+    numbers: Annotated[tuple[str, ...], read_as(values.phone_numbers)] = key(
         "Other numbers that the subscriber may give as the caller's.", ()
     )
     unscreened: Switch = key("Any other number is passed on too, marked unverified, beside its own.", False)

@@ -21,15 +21,23 @@ _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x1A: None}
 
 
 def read_text(path: Path, warn: Callable[[Finding], object]) -> str:
+    return decode(read_octets(path, MOST_BYTES, "; `trunkline init` writes one to start from"), warn)
+
+
+def read_octets(path: Path, most: int, if_missing: str = "") -> bytes:
     try:
         with path.open("rb") as file:
-            octets = file.read(MOST_BYTES + 1)
+            octets = file.read(most + 1)
     except FileNotFoundError:
-        raise Mistake(None, "there is no such file; `trunkline init` writes one to start from") from None
+        raise Mistake(None, f"there is no such file{if_missing}") from None
     except OSError as error:
         raise Mistake(None, f"cannot be read: {error.strerror}") from None
-    if len(octets) > MOST_BYTES:
-        raise Mistake(None, f"is larger than the limit of {MOST_BYTES >> 20} MiB")
+    if len(octets) > most:
+        raise Mistake(None, f"is larger than the limit of {most >> 20} MiB")
+    return octets
+
+
+def decode(octets: bytes, warn: Callable[[Finding], object]) -> str:
     text = _decode(octets, warn).replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 

@@ -189,16 +189,44 @@ def digits(value: object) -> str:
     return signals
 
 
+_AS_TEXT = "format its column as text, and enter it again"
+_DAY, _MONTH, _YEAR = "(0?[1-9]|[12][0-9]|3[01])", "(0?[1-9]|1[0-2])", "(19|20)[0-9][0-9]"
+_DATE = re.compile(
+    rf"{_DAY}[./]{_DAY}[./]{_YEAR}|{_YEAR}[-/]{_MONTH}[-/]{_DAY}"
+    r"|[a-z]{3,5}\.?-[0-9]{2}|[0-9]{1,2}-[a-z]{3,5}"  # Jan-80, 1-Feb
+)
+#: What spreadsheets make of a number. Without its punctuation, each would read as another number.
+_RUINS = (
+    (re.compile(r"\+?[0-9]+([.,][0-9]*)?e[+-]?[0-9]+"), "was rounded by a spreadsheet"),
+    (re.compile(r"\+?([0-9 ,]+\.(0+|[0-9])|[0-9 .]+,0+)"), "has decimals, as if a spreadsheet took it for an amount"),
+    (re.compile(r"[0-9]{1,3}(,[0-9]{3})+"), "has commas, as if a spreadsheet took it for an amount"),
+    (_DATE, "looks like a date that a spreadsheet made of a number"),
+)
+
+
+def _refuse_ruins(word: str) -> None:
+    for pattern, what in _RUINS:
+        if pattern.fullmatch(word.casefold()):
+            raise ValueError(f"{quote(word)} {what}; {_AS_TEXT}")
+
+
 def phone_number(value: object) -> str:
     """As people write one. Zeros in front stay, and so does the plus sign of an international number."""
-    word = text(value)
-    if re.fullmatch(r"[0-9]([.,][0-9]+)?e[+-]?[0-9]+", word.casefold()):
-        raise ValueError(f"{quote(word)} was rounded by a spreadsheet; format its column as text, and enter it again")
-    plain = re.sub(r"^(\(?\+[^(]*)\(0\)", r"\1", word)  # +33 (0)3 55: that zero is dialled only at home
-    plain = re.sub(r"[\s.()/\u2010-\u2015-]", "", plain)
+    word = plain = text(value)
+    if not word.isdigit():
+        word = re.sub("[\u200e\u200f\u202a-\u202e]", "", word)  # address books put direction marks around a number
+        _refuse_ruins(word)
+        plain = re.sub(r"^(\(?\+[^(]*)\(0\)", r"\1", word)  # +33 (0)3 55: that zero is dialled only at home
+        plain = re.sub(r"[\s.()/\u2010-\u2015-]", "", plain)
     if not re.fullmatch(rf"\+?[0-9]{{1,{MOST_SUBSCRIBER_DIGITS}}}", plain) or word.startswith("-"):
         raise ValueError(f"{quote(word)} is not a telephone number of 1 to {MOST_SUBSCRIBER_DIGITS} digits")
     return plain
+
+
+def phone_numbers(value: object) -> tuple[str, ...]:
+    if isinstance(value, str):  # before its commas can make several of it
+        _refuse_ruins(value.strip())
+    return several(phone_number)(value)
 
 
 def at_home(number: str, country_code: str) -> str:
@@ -209,6 +237,8 @@ def at_home(number: str, country_code: str) -> str:
 def interlock(value: object) -> str:
     word = text(value)
     parts = re.fullmatch(r"([0-9]{4}) *[-:\u2013] *([0-9]{1,5})", word)
+    if not parts and _DATE.fullmatch(word.casefold()):
+        raise ValueError(f"{quote(word)} looks like a date that a spreadsheet made of an interlock code; {_AS_TEXT}")
     if not parts or int(parts[2]) > 0xFFFF:
         raise ValueError(
             f"{quote(word)} is not an interlock code: four digits, a dash, and 0 to 65535, as in 2080-0001"
