@@ -36,7 +36,7 @@ def _day(word: str) -> int | None:
 
 @lru_cache(1024)
 def period(text: str) -> Period:
-    if text and (parts := _PERIOD.fullmatch(text.casefold())):
+    if text.strip() and (parts := _PERIOD.fullmatch(text.casefold())):
         first, last = _day(parts[1] or "mon"), _day(parts[2] or parts[1] or "sun")
         start, end = (int(parts[at]) * 60 + int(parts[at + 1]) for at in (3, 5)) if parts[3] else (0, _DAY)
         if first is not None and last is not None and start < _DAY and end <= _DAY and start != end:
