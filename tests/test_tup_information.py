@@ -1,5 +1,7 @@
 """GRQ and GSM (Q.724 §1.18), and the echo suppressor control that uses them (§12)."""
 
+from functools import partial
+
 import pytest
 
 from trunkline.lab import Transit, tup
@@ -14,19 +16,13 @@ from trunkline.lab.conformance.q783.rungs import (
     rings,
 )
 from trunkline.wire.numbers import Number
-from trunkline.wire.tup import Reply, Request, Type
 
 CALLER = Number("155500002", screening=3)
 ECHO = {**MEDIA, "echo_control": True}
 OUTGOING_HALF, INCOMING_HALF = "outgoing half echo suppressor", "incoming half echo suppressor"
 
 
-def grq(cic=1, **asked):
-    return tup.message(cic, Request(Type.GRQ, **asked))
-
-
-def gsm(cic=1, **given):
-    return tup.message(cic, Reply(Type.GSM, **given))
+grq, gsm = partial(tup.grq, 1), partial(tup.gsm, 1)
 
 
 def devices(net):

@@ -55,6 +55,23 @@ def rel(cic: int, cause: int = 16, options: Options = ()) -> Signal:
     return signal("REL", cic, fields.encode_cause(Cause(cause, Location.USER)), options=options)
 
 
+def idr(cic: int, *, hold: bool = False) -> Signal:
+    """A request to identify a malicious call."""
+    return signal("IDR", cic, options=[(Parameter.MCID_REQUEST_INDICATORS, bytes((1 | hold << 1,)))])
+
+
+def irs(cic: int, calling: Number | None = None, *, hold: bool = False, options: Options = ()) -> Signal:
+    indicators = (Parameter.MCID_RESPONSE_INDICATORS, bytes((bool(calling) | hold << 1,)))
+    identity = [(Parameter.CALLING_PARTY_NUMBER, fields.encode_number(calling))] if calling else []
+    return signal("IRS", cic, options=[indicators, *identity, *options])
+
+
+def lop(cic: int, reference: int, response: int | None = None) -> Signal:
+    """A request, or a response: 0 insufficient information, 1 no loop, 2 simultaneous transfer."""
+    indicators = (Parameter.LOOP_PREVENTION_INDICATORS, bytes((0 if response is None else response << 1 | 1,)))
+    return signal("LOP", cic, options=[indicators, (Parameter.CALL_TRANSFER_REFERENCE, bytes((reference,)))])
+
+
 def group(name: str, cic: int, span: int, status: int | None = None, *, hardware: bool = False) -> Signal:
     """A range message for `cic` and the `span` circuits after it. The status defaults to all, or for GRA to none."""
     if status is None and name not in ("GRS", "CQM"):

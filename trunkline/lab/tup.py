@@ -50,6 +50,16 @@ def acm(cic: int, kind: int = 1, *, free: bool = True, **fields: bool) -> Signal
     return message(cic, tup.AddressComplete(Type.ACM, kind, free, **fields))
 
 
+def grq(cic: int, **asked: bool) -> Signal:
+    """`asked` are the fields of `Request`."""
+    return message(cic, tup.Request(Type.GRQ, **asked))
+
+
+def gsm(cic: int, **given: Any) -> Signal:
+    """`given` are the fields of `Reply`."""
+    return message(cic, tup.Reply(Type.GSM, **given))
+
+
 def group(name: str, cic: int, span: int, status: int | None = None) -> Signal:
     """One copy of a group message. The status defaults to all the circuits, or for GRA to none."""
     if status is None and span and name != "GRS":

@@ -17,6 +17,7 @@ from trunkline.calls.legs import IncomingLeg, OutgoingLeg
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.systems.ss7.echo import EchoControl
 from trunkline.systems.ss7.machine import Machine
+from trunkline.wire.isup import supplements
 from trunkline.wire.tup import TrunkIdentity
 
 
@@ -78,6 +79,8 @@ class Information(Machine):
 
     def _tell_what_is_known(self, circuit: Circuit, leg: IncomingLeg) -> None:
         reply = replace(self.control.informed(leg, leg.traced or InformationReply()), hold=leg.held)
+        if (redirection := supplements.redirection(leg.call.carried)) and redirection.restricted:
+            reply = replace(reply, original_called=None)  # only GSM would carry it, and could not mark it
         if leg.traced and identifies(reply.calling):
             reply = replace(reply, malicious=True)
         elif leg.traced and not reply.trunk:  # §10.5.3: the trace can go on from here by other means
