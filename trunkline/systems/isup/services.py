@@ -13,7 +13,6 @@ from trunkline.calls.events import (
     InformationRequest,
     LoopCheck,
     Notification,
-    Progress,
     Resume,
     Suspend,
     Tunnelled,
@@ -23,7 +22,7 @@ from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.model import Config, TrunkGroup
-from trunkline.systems.isup import border, information, notifications, segmentation
+from trunkline.systems.isup import border, information, notifications, segmentation, translation
 from trunkline.systems.ss7 import Ss7System
 from trunkline.wire.causes import Q850
 from trunkline.wire.isup import Message, Type, encode_body
@@ -88,7 +87,7 @@ class Services(Ss7System):
     def _cpg(self, circuit: Circuit, cpg: Message) -> None:
         ends_here = cpg.options and circuit.phase in _SET_UP and not self._in_transit(circuit)
         news = notifications.read_progress(cpg) if ends_here else None
-        self.hear(circuit, news or Progress(cpg.mandatory[0][0], cpg.options), cpg)
+        self.hear(circuit, news or translation.READERS[Type.CPG](cpg), cpg)
 
     def _notify(self, circuit: Circuit, leg: Leg, event: Notification) -> None:
         self._send(circuit, notifications.write_notification(event, answered=circuit.phase in _ANSWERED))

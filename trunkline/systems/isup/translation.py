@@ -197,6 +197,7 @@ READERS: dict[int, Callable[[Message], Event]] = {
     Type.SAM: lambda m: Digits(*split_end(decode_subsequent(m.mandatory[0])), m.options),
     Type.COT: lambda m: Continuity(m.mandatory[0][0] & 1 == 1),
     Type.ACM: _read_acm,
+    Type.CPG: lambda m: Progress(m.mandatory[0][0], m.options),
     Type.CON: lambda m: Answer(_read_indicators(m.mandatory[0]), m.options),
     Type.ANM: _read_anm,
     Type.SUS: lambda m: Suspend(m.mandatory[0][0] & 1 == 1, m.options),
