@@ -1,0 +1,12 @@
+"""The API as a child of `trunkline run`, which gives it the pickled exchange file on standard input."""
+
+import pickle
+import sys
+
+from cluster.api.server import run
+from cluster.failure import Failure
+
+try:
+    run(pickle.load(sys.stdin.buffer))
+except Failure as failure:
+    sys.exit(str(failure))

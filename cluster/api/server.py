@@ -1,0 +1,123 @@
+"""The API's process: it holds the state folder's socket and token, and serves the lines and the subscribers."""
+
+import asyncio
+import fcntl
+import logging
+import os
+import secrets
+import signal
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from functools import partial
+from pathlib import Path
+
+import uvloop
+
+from actors.store import Store
+from cluster.api.forwarding import Forwarding
+from cluster.api.lines import Lines
+from cluster.api.mailboxes import Outbox, read_inbox
+from cluster.api.roll import Roll
+from cluster.api.subscribers import Subscribers
+from cluster.api.switchboard import Switchboard
+from cluster.failure import Failure
+from cluster.subscribers.registry import Registry
+from services.serving import CannotServe, listening, read_token
+from trunkline import endpoints
+from trunkline.config import Config
+from trunkline.v1.lines_pb2_grpc import add_LineServiceServicer_to_server
+from trunkline.v1.subscribers_pb2_grpc import add_SubscriberServiceServicer_to_server
+
+_MOST_BYTES = 16 << 20
+#: A peer that has vanished is noticed within 25 s. It may ping us every 5 s.
+_KEEPALIVE = (
+    ("grpc.keepalive_time_ms", 15_000),
+    ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.http2.ping_timeout_ms", 10_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
+    ("grpc.keepalive_permit_without_calls", 1),
+)
+
+
+def run(config: Config) -> None:
+    """Until SIGTERM or Ctrl-C."""
+    os.umask(0o077)
+    logging.basicConfig(format="%(message)s")
+    uvloop.run(_serve(config))
+
+
+async def _serve(config: Config) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with serving(config) as addresses:
+        print(f"ready: the API of exchange {config.exchange.name} on {', '.join(addresses)}", flush=True)
+        await stop.wait()
+
+
+@asynccontextmanager
+async def serving(config: Config) -> AsyncIterator[list[str]]:
+    """It gives the addresses on which it listens."""
+    state_dir, store, registry = config.exchange.state_dir, Store(config), Registry(config)
+    async with AsyncExitStack() as stack:
+        stack.enter_context(_sole_api(state_dir))
+        try:
+            outbox, roll = Outbox(store), Roll(store, registry)
+        except (ValueError, TypeError) as error:  # the client's words for an option in the URL that it does not know
+            raise Failure(f"cannot use {store}: {error}") from None
+        switchboard, forwarding = Switchboard(outbox.post), Forwarding(config, registry)
+        stack.push_async_callback(roll.close)
+        stack.push_async_callback(forwarding.close)
+        lines = Lines(switchboard, outbox, roll, forwarding)
+        servicers = {
+            "trunkline.v1.LineService": partial(add_LineServiceServicer_to_server, lines),
+            "trunkline.v1.SubscriberService": partial(add_SubscriberServiceServicer_to_server, Subscribers(config)),
+        }
+        addresses = [endpoints.embedded(state_dir, endpoints.API)]
+        addresses += [str(config.exchange.api)] if config.exchange.api else []
+        try:
+            server = listening(servicers, addresses, _token(state_dir), most_bytes=_MOST_BYTES, options=_KEEPALIVE)
+            await stack.enter_async_context(server)
+        except CannotServe as error:
+            raise Failure(str(error)) from None
+        # The mail stops before the streams end, so that a stop detaches nobody and hangs up nothing.
+        stack.callback(switchboard.close_all)
+        tasks = await stack.enter_async_context(asyncio.TaskGroup())
+        for work in (outbox.run(), read_inbox(store, outbox.fresh, switchboard.deliver)):
+            stack.callback(tasks.create_task(work).cancel)
+        yield addresses
+
+
+@contextmanager
+def _sole_api(state_dir: Path) -> Iterator[None]:
+    """Two would each take some of the lines' mail."""
+    folder = state_dir / endpoints.SOCKETS
+    try:
+        state_dir.mkdir(0o700, parents=True, exist_ok=True)
+        folder.mkdir(0o700, exist_ok=True)
+        lock = (folder / f"{endpoints.API}.lock").open("a")
+    except OSError as error:
+        why = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+        raise Failure(f"cannot use the folder {folder}: {why}") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Failure(f"another API is already running on the state folder {state_dir}") from None
+        yield
+
+
+def _token(state_dir: Path) -> str:
+    file = state_dir / endpoints.TOKEN
+    if not os.path.lexists(file):
+        draft = file.with_suffix(".new")
+        try:
+            draft.unlink(missing_ok=True)
+            with open(draft, "x", opener=partial(os.open, mode=0o600)) as new:
+                print(secrets.token_urlsafe(32), file=new, flush=True)
+                os.fsync(new.fileno())
+            draft.rename(file)
+        except OSError as error:
+            raise Failure(f"cannot write the API's token to {file}: {error.strerror}") from None
+    return read_token(file)
