@@ -4,7 +4,7 @@ from pydantic_core import PydanticUndefined
 
 from tests.needs import ROOT
 from trunkline import timers
-from trunkline.config import model
+from trunkline.config import model, subscribers
 from trunkline.systems.tup.translation import UNSUCCESSFUL
 from trunkline.wire.tup import Type
 
@@ -56,6 +56,10 @@ PARTS = {
         "links": keys(model.Link),
         "trunk_groups": keys(model.TrunkGroup),
         "routes": keys(model.Route),
+    },
+    "subscribers.md": {
+        name: keys(subscribers.SECTIONS[name])
+        for name in ("subscribers", "cug", "groups", "clip", "forward", "always", "mcid", "ect")
     },
     "timers.md": {"isup": timer_rows(timers.ISUP), "tup": timer_rows(timers.TUP)},
     "interworking.md": {"causes": causes()},

@@ -46,8 +46,9 @@ class Sheet:
                 raise Mistake(None, f"is {kind}; {_SAVE_AS}")
         warnings: list[Finding] = []
         self._text, separators = text.decode(octets, warnings.append), _SEPARATORS
-        if re.search("[\0-\x08\x0e-\x1f]", self._text):
-            raise Mistake(None, f"is not a text file; {_SAVE_AS}")
+        if control := re.search("[\0-\x08\x0e-\x1f]", self._text):
+            row = self._text.count("\n", 0, control.start()) + 1
+            raise Mistake(row, f"has the control character {control[0]!r}; if this is not a text file, {_SAVE_AS}")
         for warning in warnings:
             warn(warning)
         if declared := re.match(r'"?sep=([^\w"\n])"?[,;\t ]*$', self._text, re.IGNORECASE | re.MULTILINE):

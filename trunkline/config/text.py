@@ -1,6 +1,7 @@
 """Bytes as editors save them, to text."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +19,7 @@ _MARKS = (
 )
 # No-break spaces come with text pasted from a page; zero-width marks and DOS's end of file are invisible.
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x1A: None}
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, warn: Callable[[Finding], object]) -> str:
@@ -69,7 +71,7 @@ def _decode_by_line(octets: bytes, warn: Callable[[Finding], object]) -> str:
         try:
             lines.append(line.decode())
         except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", "replace"))
+            lines.append(_decode_mixed(line))
             # Nothing in a file says which code page it has, so show the guess wherever it matters.
             setting = lines[-1].partition("#")[0].translate(_INVISIBLE).strip()
             if not warned and not setting.isascii():
@@ -77,3 +79,11 @@ def _decode_by_line(octets: bytes, warn: Callable[[Finding], object]) -> str:
                 guess = f"this is not UTF-8, so it is read as Windows-1252: {quote(setting)}"
                 warn(Finding(number, f"warning: {guess}; if that is wrong, save the file as UTF-8"))
     return "\n".join(lines)
+
+
+def _decode_mixed(line: bytes) -> str:
+    """Nor must one stray octet garble its line. But a pair of Windows-1252 letters can be UTF-8 by chance."""
+    text = line.decode(errors="surrogateescape")
+    if 2 * len(_STRAY.findall(text)) > sum(not letter.isascii() for letter in text):
+        return line.decode("cp1252", "replace")
+    return _STRAY.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
