@@ -8,7 +8,7 @@ from trunkline.client import Call, Lines, Refused
 
 
 async def attend(call: Call) -> None:
-    print("call from", call.far.number or "a withheld number", flush=True)
+    print("call from", call.far.number or "an unknown number", flush=True)
     with suppress(Refused, TimeoutError):  # the caller may give up first, or talk for too long
         await call.ring()
         await call.answer()

@@ -2,8 +2,10 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
+from typing import TypeAlias
 
 import grpc
 
@@ -28,6 +30,10 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 #: Half of what the API allows, since it still counts those that we have given up.
 _MOST_UNANSWERED = 500
 _TAKE = 0
+#: Seconds that a stream gets to end in good order.
+_FAREWELL = 0.5
+
+_Stream: TypeAlias = "grpc.aio.StreamStreamCall[pb.AttachRequest, pb.AttachResponse]"
 
 
 @dataclass(slots=True)
@@ -54,7 +60,8 @@ class Attachment:
         self.attached = False
         self._ids, self._room = count(_TAKE + 1), asyncio.Semaphore(_MOST_UNANSWERED)
         self._pending: dict[int, _Pending] = {}
-        self._outgoing: asyncio.Queue[int] = asyncio.Queue()
+        #: The ids to be sent on the present stream. None closes it.
+        self._outgoing: asyncio.Queue[int | None] = asyncio.Queue()
         self._keeper: asyncio.Task[None] | None = None
 
     async def open(self) -> None:
@@ -129,21 +136,31 @@ class Attachment:
         self._outgoing = asyncio.Queue()
         async with grpc.aio.insecure_channel(address, _OPTIONS) as channel:
             stream = LineServiceStub(channel).Attach(metadata=endpoints.bearer(token))
-            writer = asyncio.create_task(self._write(stream))
+            reader, writer = asyncio.create_task(self._read(stream)), asyncio.create_task(self._write(stream))
             try:
-                async for response in stream:
-                    self._receive(response)
-                raise _Broken("the exchange has ended the stream")
+                await asyncio.shield(reader)
             except grpc.aio.AioRpcError as error:
                 if error.code() is grpc.StatusCode.UNAUTHENTICATED:
                     raise Unattached("the exchange refuses the token; it wants the one in its state folder") from None
                 raise _Broken(f"cannot reach the exchange's API at {address}: {error.details()}") from None
             finally:
-                stream.cancel()
-                writer.cancel()
-                await asyncio.gather(writer, return_exceptions=True)  # the reader tells of a broken stream
+                # gRPC reports what a cancelled stream still had in hand to the event loop, even once that is closed.
+                self._outgoing.put_nowait(None)
+                try:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(_FAREWELL):
+                            await stream.code()
+                finally:
+                    reader.cancel()
+                    writer.cancel()
+                    await asyncio.gather(reader, writer, return_exceptions=True)
 
-    async def _write(self, stream: "grpc.aio.StreamStreamCall[pb.AttachRequest, pb.AttachResponse]") -> None:
+    async def _read(self, stream: _Stream) -> None:
+        async for response in stream:
+            self._receive(response)
+        raise _Broken("the exchange has ended the stream")
+
+    async def _write(self, stream: _Stream) -> None:
         take = pb.Take(subscribers=self.numbers, dial_only=self._manner.dial_only)
         take.if_free = self._manner.if_free and not self._first.done()  # later, the other stream may be our last
         if take.dial_only:
@@ -151,10 +168,11 @@ class Attachment:
             take.references.extend(pending.request.dial.reference for pending in self._dials_in_doubt())
         await stream.wait_for_connection()
         await stream.write(pb.AttachRequest(id=_TAKE, take=take))
-        while True:
-            if pending := self._pending.get(await self._outgoing.get()):
+        while (waiting := await self._outgoing.get()) is not None:
+            if pending := self._pending.get(waiting):
                 pending.sent = True
                 await stream.write(pending.request)
+        await stream.done_writing()
 
     def _dials_in_doubt(self) -> list[_Pending]:
         return [pending for pending in self._pending.values() if pending.sent and pending.request.HasField("dial")]
