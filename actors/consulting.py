@@ -57,8 +57,9 @@ class Service:
             channel = order[(attempt - 1) % len(order)]
             # A replica that hangs must leave time for another.
             patience = min(deadline - time.monotonic(), timeout / min(len(order), 2))
+            call: grpc.aio.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary(path)
             try:
-                return bytes(await channel.unary_unary(path)(request, timeout=patience, metadata=metadata))
+                return await call(request, timeout=patience, metadata=metadata)
             except grpc.aio.AioRpcError as error:
                 self._failed[channel] = time.monotonic()
                 if error.code() not in _TRY_AGAIN or time.monotonic() + _PAUSE >= deadline:

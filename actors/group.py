@@ -24,12 +24,14 @@ from actors.ownership import (
     retry_pause,
 )
 from actors.store import Store
+from actors.subscribers import read_directory, unwrap
 from trunkline.calls.records import CallRecord
 from trunkline.calls.turn import Notice, Severity
 from trunkline.config import Config
-from trunkline.mail import Reach, Suspect, ToGroup, Unreadable, unpack_group_mail
+from trunkline.config.model import LINES_GROUP
+from trunkline.group import BaseGroup, Takeover, salvage
+from trunkline.mail import Reach, Renumbered, Suspect, ToGroup, Unreadable, unpack_group_mail
 from trunkline.systems.group import Group
-from trunkline.systems.recovery import Takeover, salvage
 
 decode_reach = msgspec.msgpack.Decoder(dict[int, tuple[str, ...]]).decode
 
@@ -49,17 +51,26 @@ class GroupOwner:
         long_stop = seen is not None and time.time() - seen > config.exchange.long_stop
         takeover = Takeover(grant.stale and bool(ownership.circuits), seen if long_stop else None)
         self._salvaged = salvage(ownership.take_old_mail()) if takeover.doubtful else []
-        self._group = Group(config, grant.name, grant.epoch, ownership.circuits, takeover)
-        self._connection, self._records = store.connection(), store.records
-        self._groups = {group.name: store.group(group.name).mailbox for group in config.trunk_groups}
-        self._links = {link.name: store.link(link.name) for link in config.links_to(self._group.settings.point_code)}
+        if grant.name == LINES_GROUP:
+            from actors.consultant import Consultant  # gRPC, which an exchange with no subscribers never loads
+            from trunkline.lines.group import Lines
+
+            self._group: BaseGroup = Lines(config, grant.name, grant.epoch, ownership.circuits, takeover)
+            self._consult, self._point_code, links = Consultant(config, store).consult, 0, []
+        else:
+            self._group = Group(config, grant.name, grant.epoch, ownership.circuits, takeover)
+            self._point_code = config.group(grant.name).point_code
+            links = config.links_to(self._point_code)
+        self._connection, self._records, self._keys = store.connection(), store.records, store
+        self._groups = {name: store.group(name).mailbox for name in config.group_names}
+        self._links = {link.name: store.link(link.name) for link in links}
         self._lapses = dict.fromkeys(self._links, 0)
         self._started, self._renew_at, self._check_at, self._skew = time.time(), 0.0, 0.0, 0.0
         self._batch, self._timers_wait_until, self._timers_ran = Batch([], 0.0, 0.0), 0.0, True
         self._recent: deque[tuple[float, list[CallRecord]]] = deque()
 
     def run(self) -> None:
-        mail = self._leases(taking_over=True) + self._salvaged
+        mail = [*self._leases(taking_over=True), Renumbered(reread=True), *self._salvaged]
         self._batch = self._ownership.take(self._ask(self._ownership.read(0), 1)[0])
         while True:
             self._turn(mail)
@@ -72,6 +83,7 @@ class GroupOwner:
                 mail += unpack_group_mail(entry)
             except Unreadable as error:
                 unreadable.append(Notice(Severity.ALARM, "unreadable_mail", f"a batch of mail is skipped: {error}"))
+        mail = self._with_subscribers(mail)
         # Mail that waited for a new owner, or for the store, is no sign of overload.
         waited = now - max(self._batch.first + self._skew, self._started) if self._batch.entries else 0.0
         read_to = self._read_to()
@@ -81,6 +93,7 @@ class GroupOwner:
             *((self._links[name].mailbox, items) for name, items in outputs.to_links.items() if name in self._links),
             *((self._groups[name], items) for name, items in outputs.to_groups.items() if name in self._groups),
             (self._records, outputs.records),
+            (self._keys.api, outputs.to_lines),
         ]
         clock = time.monotonic()
         if renew := clock >= self._renew_at:
@@ -92,9 +105,28 @@ class GroupOwner:
             streams, outputs.counts, notices, changed=outputs.changed, dropped=outputs.dropped, lease=lease
         )
         wake_in = self._group.next_wake() - now if read_to is None else RETRY
-        self._store(commit, patience=min(wake_in, self._renew_at - clock))
+        self._store(commit, patience=0.0 if outputs.questions else min(wake_in, self._renew_at - clock))
+        if outputs.questions:
+            self._consult(outputs.questions)
         if outputs.records:
             self._recent.append((time.monotonic(), outputs.records))
+
+    def _with_subscribers(self, mail: list[ToGroup]) -> list[ToGroup]:
+        """Read what the turn must know of subscribers, and leave out the changes that this has overtaken."""
+        if rereads := [at for at, item in enumerate(mail) if type(item) is Renumbered and item.reread]:
+            fields = self._look_up("HGETALL", self._keys.directory) or ()
+            self._group.directory.octets = read_directory(dict(zip(fields[::2], fields[1::2], strict=True))).octets
+            mail = [item for at, item in enumerate(mail) if at > rereads[-1] or type(item) is not Renumbered]
+        if wanted := self._group.wanted(mail):
+            found = zip(wanted, map(unwrap, self._look_up("HMGET", self._keys.profiles, *wanted) or ()), strict=False)
+            self._group.profiles = {number: profile for number, profile in found if profile}
+        return mail
+
+    def _look_up(self, command: str, key: str, *fields: str) -> Any:
+        """None if something else has written to the key. In a transaction that is a reply, and not an error."""
+        commands = pack_command(("MULTI",)) + pack_command((command, key, *fields)) + pack_command(("EXEC",))
+        (found,) = self._ask(commands, 3)[2]
+        return found if isinstance(found, list) else None
 
     def _read_to(self) -> float | None:
         """A timer must not expire ahead of a message that came in time to stop it."""
@@ -121,12 +153,14 @@ class GroupOwner:
     def _what_may_be_lost(self) -> list[tuple[str, Sequence[object]]]:
         """Our latest records, and a hint to the other groups that a release of ours may never reach them."""
         records = [record for _, batch in self._recent for record in batch]
-        return [(self._records, records), *((mailbox, [Suspect(self._name)]) for mailbox in self._groups.values())]
+        hint = [Suspect(self._name, mail_lost=True)]
+        return [(self._records, records), *((mailbox, hint) for mailbox in self._groups.values())]
 
     def _leases(self, *, taking_over: bool) -> list[ToGroup]:
         """Links report changes by mail. The leases say what a new owner starts from, and that a link has died."""
-        ask_leases = pack_command(("MGET", *(keys.lease for keys in self._links.values())))
-        leases, (seconds, microseconds) = self._ask(ask_leases + pack_command(("TIME",)), 2)
+        # MGET wants at least one key, and the lines have no link.
+        ask_leases = pack_command(("MGET", self._keys.running, *(keys.lease for keys in self._links.values())))
+        (_, *leases), (seconds, microseconds) = self._ask(ask_leases + pack_command(("TIME",)), 2)
         self._skew = time.time() - int(seconds) - int(microseconds) / 1e6
         self._check_at = time.monotonic() + _LEASE_CHECK
         mail: list[ToGroup] = []
@@ -135,7 +169,7 @@ class GroupOwner:
             lapses = self._lapses[name]
             self._lapses[name] = 0 if lease else 2 if taking_over else lapses + 1
             if lease and (taking_over or lapses >= 2):
-                mail.append(Reach(name, decode_reach(lease).get(self._group.settings.point_code, ()), taking_over))
+                mail.append(Reach(name, decode_reach(lease).get(self._point_code, ()), taking_over))
             elif not lease and lapses == 1:
                 mail.append(Reach(name, ()))
         return mail

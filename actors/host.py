@@ -4,6 +4,7 @@ import gc
 import os
 import threading
 import traceback
+from importlib import import_module
 from typing import NamedTuple
 
 import redis
@@ -26,7 +27,10 @@ class Identity(NamedTuple):
 class Host:
     """Ray only places it and reports its death. Its loop has a thread of its own, and needs no supervisor."""
 
-    def __init__(self, config: Config, digest: str) -> None:
+    def __init__(self, config: Config, digest: str, with_lines: bool = False) -> None:
+        if with_lines:  # now, and not while calls wait for a takeover
+            import_module("actors.consultant")
+            import_module("trunkline.lines.group")
         self._config, self._identity = config, Identity(os.getpid(), digest, None)
         self._over, self._reason = threading.Event(), ""
         self._claimed = threading.Lock()

@@ -20,15 +20,19 @@ from trunkline.calls.records import CallRecord
 from trunkline.mail import Unreadable, unpack_records
 
 FILE_NAME = "records.sqlite"
-FORMAT = 1
+FORMAT = 2
 
-_SCHEMA = """
+#: What makes each format from the one before.
+_MIGRATIONS = (
+    """
 CREATE TABLE calls (
     call TEXT NOT NULL UNIQUE, started REAL NOT NULL, calling TEXT NOT NULL, called TEXT NOT NULL,
     in_group TEXT NOT NULL, in_cic INTEGER NOT NULL, restricted INTEGER NOT NULL, category INTEGER NOT NULL,
     sent TEXT, out_group TEXT, out_cic INTEGER, alerted REAL, answered REAL, ended REAL NOT NULL,
     cause INTEGER NOT NULL, cleared_by TEXT NOT NULL, reason TEXT NOT NULL, charge INTEGER, cut_short INTEGER NOT NULL
-)"""
+)""",
+    "ALTER TABLE calls ADD COLUMN forwarded_from TEXT",
+)
 _COLUMNS = ", ".join(CallRecord.__struct_fields__)
 _INSERT = f"INSERT OR IGNORE INTO calls ({_COLUMNS}) VALUES ({', '.join('?' * len(CallRecord.__struct_fields__))})"
 #: Records gather for this long, so that one sync to disk serves many.
@@ -52,7 +56,8 @@ def read(state_dir: Path, last: int | None = None) -> Iterator[CallRecord]:
         after = None
         if last is not None:
             after = database.execute("SELECT rowid FROM calls ORDER BY rowid DESC LIMIT 1 OFFSET ?", (last,)).fetchone()
-        for row in database.execute(f"SELECT {_COLUMNS} FROM calls WHERE rowid > ? ORDER BY rowid", after or (0,)):
+        # Columns are in the order of the record's fields, so those that an earlier format lacks get their defaults.
+        for row in database.execute("SELECT * FROM calls WHERE rowid > ? ORDER BY rowid", after or (0,)):
             yield CallRecord(*row)
 
 
@@ -61,8 +66,8 @@ class Recorder(threading.Thread):
         super().__init__(name="recorder", daemon=True)
         self._stream, self._client, self._stopping = store.records, store.client(), threading.Event()
         self._database = database = sqlite3.connect(state_dir / FILE_NAME, check_same_thread=False)
-        if not _check_format(database):
-            database.executescript(f"BEGIN; {_SCHEMA}; PRAGMA user_version = {FORMAT}; COMMIT")
+        if steps := _MIGRATIONS[_check_format(database) :]:
+            database.executescript(f"BEGIN; {'; '.join(steps)}; PRAGMA user_version = {FORMAT}; COMMIT")
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         self._after, self.failing = "-", False
 

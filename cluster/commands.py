@@ -11,11 +11,15 @@ from typing import Annotated
 
 import typer
 
+from cluster import holds, service_commands
+from cluster.api import commands as line_commands
+from cluster.arguments import DEFAULT_FILE, File, Running
 from cluster.chaos import chaos
 from cluster.failure import Failure, Misuse
+from cluster.subscribers import commands as subscriber_commands
 from trunkline.config import Config, load, values
 from trunkline.config.findings import quote, suggest
-from trunkline.config.model import TrunkGroup
+from trunkline.config.model import LINES_GROUP, TrunkGroup
 from trunkline.mail import Block, Command, Order
 
 app = typer.Typer(
@@ -27,9 +31,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-DEFAULT_FILE = Path("exchange.yaml")
-File = Annotated[Path, typer.Argument(help="The exchange file.", metavar="FILE")]
-Running = Annotated[Path, typer.Option("--config", "-c", help="The exchange's file.", metavar="FILE")]
 GroupName = Annotated[str, typer.Argument(help="A trunk group.", metavar="GROUP")]
 Cics = Annotated[str, typer.Argument(help="Its circuits, such as 5 or 1-15,17.", metavar="CICS")]
 Reason = Annotated[Block, typer.Option(help="Hardware and software blocks also end the calls.", case_sensitive=False)]
@@ -92,6 +93,8 @@ def check(file: File = DEFAULT_FILE) -> None:
         "circuit": sum(len(group.cics) for group in config.trunk_groups),
         "route": len(config.routes),
     }
+    if config.subscribers:
+        counts["subscriber"] = len(config.subscribers)
     contents = ", ".join(f"{count} {thing}{'s' * (count != 1)}" for thing, count in counts.items())
     print(f"ok: exchange {config.exchange.name}, point code {config.exchange.point_code}, {contents}")
 
@@ -222,7 +225,7 @@ def move(
 
     exchange = load(config)
     with operator.connect(exchange) as running:
-        print(moves.Moves(running).move(_group(exchange, group).name, to, wait))
+        print(moves.Moves(running).move(group if group == LINES_GROUP else _group(exchange, group).name, to, wait))
 
 
 @app.command()
@@ -243,6 +246,14 @@ def undrain(node: NodeAddress, config: Running = DEFAULT_FILE) -> None:
         print(moves.Moves(running).undrain(node))
 
 
+app.add_typer(subscriber_commands.app, name="subscribers")
+app.command()(line_commands.call)
+app.command()(line_commands.answer)
+service_commands.mcid.command()(holds.held)
+service_commands.mcid.command()(holds.release)
+app.add_typer(service_commands.mcid, name="mcid")
+app.add_typer(service_commands.serve, name="serve")
+service_commands.serve.command()(line_commands.api)
 app.command(short_help="Inject faults under traffic, and count what is lost.")(chaos)
 
 

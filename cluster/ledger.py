@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from actors.ownership import LEASE, Grant
 from actors.store import Store
+from trunkline.config.model import LINES_GROUP
 
 
 class Progress(NamedTuple):
@@ -70,6 +71,10 @@ class Ledger:
             {node.decode() for node in drained},
             {group.decode(): node.decode() for group, node in moves.items()},
         )
+
+    def has_lines(self) -> bool:
+        """There are subscribers, or calls and reports that are left from some."""
+        return bool(self._client.exists(self._store.directory, self._store.group(LINES_GROUP).circuits))
 
     def epoch(self, kind: str, name: str) -> str | None:
         return _text(self._client.hget(self._store.keys(kind, name).owner, "epoch"))

@@ -6,6 +6,7 @@ from cluster.failure import Failure, Misuse
 from cluster.launch import wait_for
 from cluster.operator import Operator
 from trunkline.config.findings import quote, suggest
+from trunkline.config.model import LINES_GROUP
 
 
 class _Owner(NamedTuple):
@@ -64,11 +65,12 @@ class Moves:
         def here(kind: str) -> list[str]:
             return [each["name"] for each in self._operator.status()[kind] if each["node"] == node]
 
-        wait_for(lambda: not here("trunk_groups"), f"the trunk groups to leave {node}", patience)
+        pinned = {LINES_GROUP} if self._operator.config.services.embedded else set()
+        wait_for(lambda: pinned.issuperset(here("trunk_groups")), f"the trunk groups to leave {node}", patience)
         links = here("links")
-        return f"{node} is drained" + (
-            f", but for the links {', '.join(links)}, whose associations stay there" * bool(links)
-        )
+        staying = [f"the links {', '.join(links)}, whose associations stay there"] * bool(links)
+        staying += ["the lines, which stay beside the embedded services"] * bool(here("trunk_groups"))
+        return f"{node} is drained" + f", but for {', and '.join(staying)}" * bool(staying)
 
     def undrain(self, node: str) -> str:
         if not self._client.srem(self._store.drained, node):

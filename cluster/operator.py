@@ -5,7 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import redis
 
@@ -17,11 +17,14 @@ from trunkline.circuits.circuit import Action, Circuit, Phase
 from trunkline.circuits.requests import covered
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config import Config
-from trunkline.config.model import Link, TrunkGroup
+from trunkline.config.model import LINES_GROUP, Link, TrunkGroup
 from trunkline.config.values import format_cics, runs
 from trunkline.mail import Command, Order
 from trunkline.systems.isup import query
 from trunkline.wire.ranges import MOST_CIRCUITS
+
+if TYPE_CHECKING:
+    from trunkline.lines.line import Line, Report
 
 CONDITIONS = ("idle", "busy", "blocked", "resetting")
 _UNSUPERVISED = "the supervisor is not at work, so an actor that dies is not replaced"
@@ -50,21 +53,25 @@ def connect(config: Config) -> Iterator["Operator"]:
 
 class Operator:
     def __init__(self, config: Config, store: Store, client: redis.Redis) -> None:
-        self._config, self.store = config, store
+        self.config, self.store = config, store
         self.client: Any = client
 
     def status(self) -> dict[str, Any]:
-        links = [self._link(link) for link in self._config.links]
+        links = [self._link(link) for link in self.config.links]
         condition, nodes = json.loads(self.client.get(self.store.condition) or "{}"), self.nodes()
         reachable = {code for link in links for code in link["reachable"]}
+        groups = [self._group(group, group.point_code in reachable) for group in self.config.trunk_groups]
+        alarms = condition.get("alarms", []) + ([] if nodes else [_UNSUPERVISED])
+        if self.client.exists(self.store.directory, self.store.group(LINES_GROUP).lease):
+            groups.append(self._lines(alarms))
         return {
-            "name": self._config.exchange.name,
-            "point_code": self._config.exchange.point_code,
+            "name": self.config.exchange.name,
+            "point_code": self.config.exchange.point_code,
             "processes": condition.get("processes", {}),
-            "alarms": condition.get("alarms", []) + ([] if nodes else [_UNSUPERVISED]),
+            "alarms": alarms,
             "nodes": nodes,
             "links": links,
-            "trunk_groups": [self._group(group, group.point_code in reachable) for group in self._config.trunk_groups],
+            "trunk_groups": groups,
         }
 
     def nodes(self) -> list[dict[str, Any]]:
@@ -84,7 +91,7 @@ class Operator:
         return {"name": link.name, "address": str(link.address), "reachable": reachable, **owner}
 
     def _circuits(self, group: TrunkGroup) -> list[Circuit]:
-        codec = CircuitCodec(group, self._config.exchange.point_code)
+        codec = CircuitCodec(group, self.config.exchange.point_code)
         records = self.client.hmget(self.store.group(group.name).circuits, group.cics)
         return [
             codec.decode(cic, record or b"") or Circuit(cic, resetting=True)
@@ -107,6 +114,34 @@ class Operator:
             **self._owner(self.store.group(group.name))[1],
         }
 
+    def stored_lines(self) -> list["Line | Report"]:
+        from trunkline.lines.line import decode  # protobuf, which most commands do without
+
+        records = self.client.hgetall(self.store.group(LINES_GROUP).circuits)
+        return [line for slot, record in records.items() if slot.isdigit() and (line := decode(int(slot), record))]
+
+    def _lines(self, alarms: list[str]) -> dict[str, Any]:
+        from trunkline.lines.line import Line, Report
+
+        stored, (lease, owner) = self.stored_lines(), self._owner(self.store.group(LINES_GROUP))
+        busy = [line for line in stored if isinstance(line, Line) and line.leg]
+        overdue = time.time() - 2 * self.config.services.timeout
+        if late := sum(isinstance(each, Report) and each.content.identified.seconds < overdue for each in stored):
+            alarms.append(f"{late} of the lines' reports wait for the MCID service")
+        if held := sum(line.held_for_operator for line in busy):
+            alarms.append(f"{held} of the lines' calls are held for identification: see `trunkline mcid held`")
+        return {
+            "name": LINES_GROUP,
+            "protocol": LINES_GROUP,
+            "point_code": self.config.exchange.point_code,
+            "reachable": bool(lease),
+            **dict.fromkeys(CONDITIONS, 0),
+            "idle": max(self.config.lines.calls - len(busy), 0),
+            "busy": len(busy),
+            "alarms": [],
+            **owner,
+        }
+
     def order(self, group: TrunkGroup, command: Command, patience: float) -> str:
         """Give an order and wait for its outcome. One that the far exchange has not acknowledged still stands."""
         keys, deadline = self.store.group(group.name), time.monotonic() + patience
@@ -116,7 +151,7 @@ class Operator:
         if command.order is Order.TEST and (taken := [cic for cic in command.cics if not before[cic].testable]):
             raise Failure(f"CIC {format_cics(taken)} of {group.name} is not idle, so it cannot be tested")
         if command.order in (Order.TEST, Order.QUERY) and not any(
-            group.point_code in self._link(link)["reachable"] for link in self._config.links
+            group.point_code in self._link(link)["reachable"] for link in self.config.links
         ):
             raise Failure(f"point code {group.point_code} is not reachable")
         entry = self.client.xadd(keys.mailbox, {"m": mail.pack([command])[0]})

@@ -5,6 +5,7 @@ from ipaddress import ip_address
 from actors.store import GROUP
 from cluster.spares import Node
 from trunkline.config import Config
+from trunkline.config.model import LINES_GROUP
 
 
 def _is_loopback(host: str) -> bool:
@@ -19,8 +20,8 @@ def eligible(config: Config, kind: str, name: str, nodes: list[Node], home: Node
     beside_us = [node for node in nodes if node.address == home.address]
     if config.exchange.redis is None or config.exchange.redis.startswith("unix:"):
         allowed = beside_us
-    elif kind == GROUP:
-        allowed = nodes
+    elif kind == GROUP:  # the embedded services listen in the state folder
+        allowed = beside_us if name == LINES_GROUP and config.services.embedded else nodes
     else:
         link = config.link(name)
         if ours := link.listen or link.bind:  # the far end knows us by this address

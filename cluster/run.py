@@ -1,10 +1,11 @@
 """`trunkline run`: the parent of everything in one exchange.
 
     run --+-- embedded store
+          +-- the API and the five services, once there are subscribers
           '-- keeper -- supervisor -- Ray -- an actor for each link and trunk group, and a spare
 
-It holds the state folder, writes the call records and the log, and restarts a child that dies.
-It never imports Ray, so Ray's end is not its own.
+It holds the state folder, writes the call records and the log, copies subscribers to the store,
+and restarts a child that dies. It never imports Ray, so Ray's end is not its own.
 """
 
 import fcntl
@@ -27,9 +28,12 @@ from actors.records import FILE_NAME, Recorder
 from actors.store import Store
 from cluster.embedded_store import EmbeddedStore
 from cluster.failure import Failure
+from cluster.servers import Servers
+from cluster.subscribers.publisher import Publisher
 from cluster.supervision import RayProcesses
 from cluster.tether import adopt_orphans
 from trunkline.config import Config
+from trunkline.config.model import LINES_GROUP
 
 _START_TIMEOUT = 120.0
 _OLDEST_SERVER = 7
@@ -69,6 +73,7 @@ class Exchange:
         self._identity = os.fsencode(f"{socket.gethostname()}:{os.path.realpath(config.exchange.state_dir)}")
         self._embedded: EmbeddedStore | None = None
         self._stopping = self._leaving = self._ready = self._store_away = False
+        self._actors_ready = self._has_lines = False
         self._renew_at = self._restart_at = 0.0
         self._alarms: list[str] = []
 
@@ -94,11 +99,24 @@ class Exchange:
                 raise Failure(f"cannot use the call records in {state_dir / FILE_NAME}: {error}") from None
             recorder.start()
             stack.callback(recorder.stop)
+            self._start_publisher()
+            stack.callback(self._publisher.stop)
+            self._servers = Servers(self._config)
+            stack.callback(self._servers.stop)
             self._ray = RayProcesses(self._config, first=True)
             stack.callback(self._stop_ray)
             self._watch()
         if self._ready:
             log.info("stopped")
+
+    def _start_publisher(self) -> None:
+        try:
+            self._publisher = Publisher(self._store, self._config)
+        except (sqlite3.Error, redis.RedisError) as error:
+            raise Failure(f"cannot use the subscribers in {self._config.exchange.state_dir}: {error}") from None
+        self._publisher.start()
+        # Everything else reads them from the store, and every actor gets a copy of the settings.
+        self._config = self._config.without_subscribers()
 
     def _leave(self, *_: object) -> None:
         """Stop, but leave the actors at work in a Ray cluster that is not ours, for the next `run` to adopt."""
@@ -126,15 +144,26 @@ class Exchange:
             self._client.delete(self._store.running)
 
     def _stop_ray(self) -> None:
-        self._ray.stop([self._embedded.process.pid] if self._embedded else [], leave_actors=self._leaving)
+        others = [*self._servers.pids().values(), self._embedded and self._embedded.process.pid]
+        self._ray.stop([pid for pid in others if pid], leave_actors=self._leaving)
 
     def _watch(self) -> None:
         deadline = time.monotonic() + _START_TIMEOUT + len(self._config.trunk_groups) + len(self._config.links)
         while not self._stopping:
             self._tend_store()
             self._tend_supervisor()
-            if not self._ready and time.monotonic() > deadline:
-                raise Failure(f"Ray has not started the actors in time: see {self._ray.keep_log()}")
+            if self._stopping:
+                return
+            self._servers.tend(subscribers=self._has_lines or self._publisher.count > 0, first=not self._ready)
+            if self._ready:
+                continue
+            if self._actors_ready and self._servers.ready:
+                self._ready, self._renew_at = True, 0.0
+                self._tend_store()  # so that `status` agrees at once
+                print(f"ready: {self._summary()}", flush=True)
+            elif time.monotonic() > deadline:
+                late = f"Ray has not started the actors in time: see {self._ray.keep_log()}"
+                raise Failure("the API or a service has not started in time" if self._actors_ready else late)
 
     def _tend_store(self) -> None:
         """Also the loop's clock: it waits a moment for a log line."""
@@ -167,10 +196,13 @@ class Exchange:
             lost = _MEMORY_ONLY in alarms
             log.log(logging.ERROR if lost else logging.INFO, _MEMORY_ONLY if lost else "the store has its file again")
         self._alarms = alarms
-        processes = {**self._ray.pids(), "store": embedded.process.pid if embedded else None}
+        processes = {**self._ray.pids(), "store": embedded.process.pid if embedded else None, **self._servers.pids()}
+        self._has_lines = bool(self._client.exists(self._store.group(LINES_GROUP).lease))
+        condition = {"processes": processes, "alarms": alarms + self._servers.alarms()}
+        lines_ready = self._has_lines and self._servers.have_served_subscribers
         with self._client.pipeline(transaction=False) as batch:
             batch.set(self._store.running, self._identity, px=int(_RUNNING_LEASE * 1000))
-            batch.set(self._store.condition, json.dumps({"processes": processes, "alarms": alarms}))
+            batch.set(self._store.condition, json.dumps(condition | {"lines_ready": lines_ready}))
             batch.execute()
 
     def _tend_supervisor(self) -> None:
@@ -180,8 +212,7 @@ class Exchange:
             if kind == "ready":
                 self._restart_at = 0.0
             if kind == "ready" and not self._ready:
-                self._ready = True
-                print(f"ready: {self._summary()}", flush=True)
+                self._actors_ready = True
             elif kind == "failure" and not self._ready:
                 raise Failure(text)
             else:
@@ -207,4 +238,7 @@ class Exchange:
         links = [
             f"{link.name} {'listens on' if link.listen else 'connects to'} {link.address}" for link in config.links
         ]
-        return "; ".join([f"exchange {config.exchange.name}, point code {config.exchange.point_code}", *links])
+        parts = [f"exchange {config.exchange.name}, point code {config.exchange.point_code}", *links]
+        if count := self._publisher.count:
+            parts.append(f"{count:,} subscriber{'s' * (count != 1)}")
+        return "; ".join(parts + [f"the API listens on {config.exchange.api}"] * bool(config.exchange.api))

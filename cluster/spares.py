@@ -48,6 +48,8 @@ class Spares:
         )  # once, not for each actor: with many routes it is megabytes
         # Detached, so that they outlive this supervisor. A dead supervisor's pending calls keep their threads a while.
         self._host = ray.remote(num_cpus=0, max_concurrency=8, lifetime="detached")(Host)  # type: ignore[call-overload]
+        #: A spare may have to become the lines.
+        self.with_lines = False
         self.actors: list[Actor] = []
         self.nodes: list[Node] = []
         self._nodes_at = 0.0
@@ -92,7 +94,7 @@ class Spares:
             if now >= self._rest_until.get(node, 0):
                 where = NodeAffinitySchedulingStrategy(node.id, soft=False)
                 options = self._host.options(name=f"{node.id}:{secrets.token_hex(6)}", scheduling_strategy=where)
-                handle = options.remote(self._config, self._digest)
+                handle = options.remote(self._config, self._digest, self.with_lines)
                 self.actors.append(Actor(handle, node, asked=now, ping=handle.identify.remote()))
 
     def answered(self, actor: Actor) -> str | None:

@@ -31,6 +31,7 @@ from cluster.plan import Plan, Report
 from cluster.spares import Actor, Node, Spares
 from cluster.vigil import Vigil
 from trunkline.config import Config
+from trunkline.config.model import LINES_GROUP
 
 #: How long one pending call watches an actor before the next is made.
 _WATCH = 10.0
@@ -82,7 +83,10 @@ class Supervisor:
         self._ready, self._survey_at, self._began = False, 0.0, time.monotonic()
 
     def run(self) -> None:
-        self._adopt(self._spares.survivors())
+        survivors = self._spares.survivors()
+        if any(each.identity and (each.identity.grant or ())[:2] == (GROUP, LINES_GROUP) for each in survivors):
+            self._open_lines()
+        self._adopt(survivors)
         if not any(place.actor for place in self._places):  # with calls under way, any node now beats the best later
             self._balance()
         while True:
@@ -96,6 +100,11 @@ class Supervisor:
                     place.vigil.excuse()
             self._restock()
             self._wait()
+
+    def _open_lines(self) -> None:
+        """An exchange with no subscribers does without their trunk group."""
+        self._places.append(_Place(GROUP, LINES_GROUP))
+        self._spares.with_lines = True
 
     def _adopt(self, survivors: list[Actor]) -> None:
         places = {(place.kind, place.name): place for place in self._places}
@@ -144,6 +153,8 @@ class Supervisor:
 
     def _survey(self) -> None:
         self._spares.survey_nodes()
+        if not self._spares.with_lines and self._ledger.has_lines():
+            self._open_lines()
         survey = self._ledger.survey([(place.kind, place.name) for place in self._places], self._summary())
         if self._lineage not in (None, survey.lineage):  # the owners say so too, but before `run` listens again
             self._report("alarm", "the store was restarted, replaced or wiped, and may have lost writes")

@@ -37,6 +37,7 @@ def test_a_record_has_the_times_numbers_circuits_cause_and_who_cleared():
         "reason": "",
         "charge": True,
         "cut_short": False,
+        "forwarded_from": None,
     }
 
 

@@ -107,6 +107,8 @@ class Suspect(Mail, tag=8):
     """A trunk group has lost circuits. Legs with a partner there should ask whether it still exists."""
 
     group: str
+    #: The store has lost data, so what the group has lately sent may not have arrived.
+    mail_lost: bool = False
 
 
 class ToneResult(Mail, tag=9):

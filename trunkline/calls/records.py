@@ -37,3 +37,5 @@ class CallRecord(Struct, array_like=True, gc=False):
     charge: bool | None = None
     #: The call ended because its state was lost, so `ended` is only the best that is known.
     cut_short: bool = False
+    #: The call that this one carries on. `calling` is then the subscriber who forwarded it, and who pays.
+    forwarded_from: str | None = None

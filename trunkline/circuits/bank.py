@@ -5,10 +5,10 @@ free or not, queues its next deadline, and lists it for the store.
 """
 
 from collections.abc import Iterable, Iterator
-from heapq import heappop, heappush
 
+from trunkline.calls.clock import AlarmClock
 from trunkline.calls.turn import Severity, Turn
-from trunkline.circuits.circuit import NEVER, Alarm, Circuit, Phase
+from trunkline.circuits.circuit import Alarm, Circuit, Phase
 from trunkline.circuits.selection import InOrder, LongestIdle, Pool
 from trunkline.config.model import TrunkGroup
 from trunkline.config.values import format_cics
@@ -29,11 +29,10 @@ class Bank:
         self.legs = {circuit.leg.id: circuit for circuit in self.circuits.values() if circuit.leg}
         self._changed: dict[int, Circuit] = {}
         self._unfiled: list[Circuit] = []
-        # One live entry a circuit, never later than its deadline. A timer that is stopped costs nothing.
-        self._alarm_clock: list[tuple[float, int]] = []
-        self._set_for: dict[int, float] = dict.fromkeys(self.circuits, NEVER)
+        self._clock = AlarmClock(lambda cic: self.circuits[cic].deadline())
+        self.next_wake = self._clock.next_wake
         for circuit in sorted(self.circuits.values(), key=lambda circuit: circuit.idle_since):
-            self._wind(circuit)
+            self._clock.wind(circuit.cic, circuit.deadline())
             if circuit.phase is _IDLE and not circuit.barred:
                 self._pool.add(circuit.cic)
 
@@ -78,35 +77,16 @@ class Bank:
         """The deadline of a timer that starts now."""
         return self._turn.now + self._durations[timer]
 
-    def _wind(self, circuit: Circuit) -> None:
-        deadline = circuit.deadline()
-        if deadline < self._set_for[circuit.cic]:
-            self._set_for[circuit.cic] = deadline
-            heappush(self._alarm_clock, (deadline, circuit.cic))
-
-    def next_wake(self) -> float:
-        """No timer expires before this."""
-        return self._alarm_clock[0][0] if self._alarm_clock else NEVER
-
     def due(self) -> Iterator[Circuit]:
         """The circuits with an expired timer, touched."""
-        now, clock = self._turn.due, self._alarm_clock
-        while clock and clock[0][0] <= now:
-            when, cic = heappop(clock)
-            if self._set_for[cic] == when:
-                self._set_for[cic] = NEVER
-                circuit = self.circuits[cic]
-                if circuit.deadline() <= now:
-                    yield self.touch(circuit)
-                else:
-                    self._wind(circuit)
+        return (self.touch(self.circuits[cic]) for cic in self._clock.due(self._turn.due))
 
     def take_changed(self) -> list[Circuit]:
         self._file()
         changed = list(self._changed.values())
         self._changed.clear()
         for circuit in changed:
-            self._wind(circuit)
+            self._clock.wind(circuit.cic, circuit.deadline())
         return changed
 
     def raise_alarm(self, circuits: Iterable[Circuit], alarm: Alarm) -> None:

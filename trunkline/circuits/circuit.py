@@ -4,6 +4,7 @@ from enum import IntEnum, StrEnum
 
 from msgspec import Struct
 
+from trunkline.calls.clock import NEVER as NEVER
 from trunkline.calls.events import Release
 from trunkline.calls.legs import IncomingLeg, OutgoingLeg, Wait
 from trunkline.mail import Block
@@ -122,5 +123,4 @@ class Circuit(Struct, array_like=True, gc=False):
         return min(deadlines)
 
 
-NEVER = float("inf")
 _NO_WAIT = Wait.NOTHING

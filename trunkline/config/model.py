@@ -271,6 +271,10 @@ class Config(Section):
         """The same for two files that set the same things, whichever version reads them."""
         return hashlib.sha256(repr(_as_written(self)).encode()).hexdigest()
 
+    def without_subscribers(self) -> "Config":
+        """With the digest of a file that lists none."""
+        return Config.model_construct(self.model_fields_set - {"subscribers"}, **(dict(self) | {"subscribers": ()}))
+
     @property
     def group_names(self) -> list[str]:
         """Of every trunk group that a leg can be in."""

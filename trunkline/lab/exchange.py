@@ -11,10 +11,13 @@ from trunkline import mail
 from trunkline.calls.records import CallRecord
 from trunkline.calls.turn import Notice
 from trunkline.config import Config, values
+from trunkline.config.model import LINES_GROUP
+from trunkline.group import BaseGroup, Takeover, salvage
+from trunkline.lab.access import Access, Services
+from trunkline.lines.group import Lines
 from trunkline.links.link import Link
 from trunkline.mail import Block, Command, Device, MediaRequest, Order, Reach, ToGroup
 from trunkline.systems.group import Group
-from trunkline.systems.recovery import Takeover, salvage
 
 
 class CircuitView(NamedTuple):
@@ -29,7 +32,7 @@ class CircuitView(NamedTuple):
 
 
 class Exchange:
-    def __init__(self, config: Config, settle: Callable[[], object]) -> None:
+    def __init__(self, config: Config, settle: Callable[[], object], services: Services | None = None) -> None:
         self.config, self.name = config, config.exchange.name
         self.records: list[CallRecord] = []
         #: How often each notable thing has happened, over all its trunk groups and links.
@@ -40,9 +43,11 @@ class Exchange:
         #: Raise `AssertionError` for an internal fault, which a live exchange would survive with a reset.
         self.strict = True
         self.links = {link.name: Link(config, link.name, f"{self.name}.{link.name}") for link in config.links}
-        self.store: dict[str, dict[int, bytes]] = {group.name: {} for group in config.trunk_groups}
+        names = config.group_names if config.subscribers else [group.name for group in config.trunk_groups]
+        self.store: dict[str, dict[int, bytes]] = {name: {} for name in names}
+        self.access = Access(config, services)
         self._settle, self._owners = settle, 0
-        self._groups: dict[str, Group] = {}
+        self._groups: dict[str, BaseGroup] = {}
         self._recorded: set[str] = set()
         self._frozen: set[str] = set()
         self.mailboxes: defaultdict[str, list[bytes]] = defaultdict(list)
@@ -51,7 +56,9 @@ class Exchange:
             self._take_over(name, Takeover())
 
     def circuit(self, group: str, cic: int) -> CircuitView:
-        circuit = self._groups[group].bank.circuits[cic]
+        owner = self._groups[group]
+        assert isinstance(owner, Group), "the lines have no circuits"
+        circuit = owner.bank.circuits[cic]
         sets = circuit.local, circuit.remote, circuit.alarms, self._devices[group, cic]
         return CircuitView(circuit.condition, *(frozenset(map(str, each)) for each in sets))
 
@@ -60,7 +67,10 @@ class Exchange:
         command = Command(Order(order), values.cics(cics), Block(reason))
         if objection := command.objection(self.config.group(group)):
             raise ValueError(objection)
-        self._post({group: [command]})
+        self.post(group, command)
+
+    def post(self, group: str, *items: ToGroup) -> None:
+        self._post({group: items})
         self._settle()
 
     def freeze(self, group: str) -> None:
@@ -80,10 +90,13 @@ class Exchange:
             self.mailboxes[name] = mail.pack(salvage(self.mailboxes[name]))
         self._owners += 1
         self._frozen.discard(name)
-        group = self._groups[name] = Group(self.config, name, f"{self.name}{self._owners}", self.store[name], takeover)
-        code = group.settings.point_code
-        found = [Reach(link.name, self.links[link.name].reach[code], True) for link in self.config.links_to(code)]
-        self.mailboxes[name][:0] = mail.pack(found)
+        logic = Lines if name == LINES_GROUP else Group
+        group = self._groups[name] = logic(self.config, name, f"{self.name}{self._owners}", self.store[name], takeover)
+        group.directory.change(self.access.profiles, ())
+        if isinstance(group, Group):
+            code = group.settings.point_code
+            found = [Reach(link.name, self.links[link.name].reach[code], True) for link in self.config.links_to(code)]
+            self.mailboxes[name][:0] = mail.pack(found)
 
     # As the network sees it
 
@@ -108,11 +121,14 @@ class Exchange:
         return busy
 
     def _turn(self, name: str, items: list[ToGroup], now: float) -> None:
-        outputs = self._groups[name].turn(items, now, self.backlog)
+        group, profiles = self._groups[name], self.access.profiles
+        group.profiles = {number: profiles[number] for number in group.wanted(items) if number in profiles}
+        outputs = group.turn(items, now, self.backlog)
         self.store[name].update(outputs.changed)
         for cic in outputs.dropped:
             del self.store[name][cic]
         self._post(outputs.to_groups)
+        self._post({LINES_GROUP: self.access.serve(outputs)})
         for link, batch in outputs.to_links.items():
             for item in (item for entry in mail.pack(batch) for item in mail.unpack_link_mail(entry)):
                 self.links[link].transmit(item)
@@ -128,7 +144,8 @@ class Exchange:
 
     def _post(self, batches: Mapping[str, Sequence[ToGroup]]) -> None:
         for group, batch in batches.items():
-            self.mailboxes[group] += mail.pack(batch)
+            if group in self.store:
+                self.mailboxes[group] += mail.pack(batch)
 
     def _switch(self, group: str, request: MediaRequest) -> None:
         devices = self._devices[group, request.cic]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from trunkline.config import Config, from_mapping
+from trunkline.lab.access import Services
 from trunkline.lab.exchange import Exchange
 from trunkline.lab.far_end import FarEnd
 from trunkline.lab.signals import Crossing
@@ -24,9 +25,9 @@ class Network:
         self._wires: list[Wire] = []
         self._far_wires: dict[FarEnd, Wire] = {}
 
-    def exchange(self, config: Config | Mapping[str, object]) -> Exchange:
+    def exchange(self, config: Config | Mapping[str, object], services: Services | None = None) -> Exchange:
         """Start an exchange, from what `trunkline.config.load` returns or a mapping with the same keys."""
-        exchange = Exchange(config if isinstance(config, Config) else from_mapping(config), self.settle)
+        exchange = Exchange(config if isinstance(config, Config) else from_mapping(config), self.settle, services)
         self._exchanges.append(exchange)
         self.settle()
         return exchange

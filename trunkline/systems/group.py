@@ -1,81 +1,55 @@
-"""A trunk group's logic: (state, inputs, now) -> outputs, with no socket, clock or store in it.
-
-`turn` takes what waited in the mailbox, adds the timers that are due, and returns all that changed and
-all that is to be sent. Whoever runs it must store the changes before anything leaves.
-"""
+"""An SS7 trunk group's turn: messages from its links, events from other legs, orders and timers."""
 
 import traceback
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-from trunkline.calls.events import Answer, Audit, Envelope, Gone, Release, Setup, failure
-from trunkline.calls.legs import IncomingLeg
-from trunkline.calls.records import CallRecord
-from trunkline.calls.turn import Notice, Severity, Turn
+from trunkline.calls.events import Audit, Envelope, Relayed, Release, Setup
+from trunkline.calls.legs import Leg
+from trunkline.calls.turn import Severity, Turn
 from trunkline.circuits import media
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config.model import Config
 from trunkline.config.values import format_cics
+from trunkline.group import BaseGroup, Outputs, Takeover
 from trunkline.mail import (
     REFUSAL,
     Command,
     Congested,
-    MediaRequest,
     Outage,
     Reach,
     Received,
     Refused,
-    Renumbered,
     Shared,
-    Suspect,
     ToGroup,
-    ToLink,
     ToneResult,
 )
 from trunkline.systems import recovery
 from trunkline.systems.isup import Isup
-from trunkline.systems.recovery import Takeover
 from trunkline.systems.ss7 import Ss7System
 from trunkline.systems.tup import Tup
 from trunkline.wire import Malformed
-from trunkline.wire.causes import Q850
 
 SYSTEMS: dict[str, type[Isup | Tup]] = {"isup": Isup, "tup": Tup}
 #: A message that has waited this long counts from its arrival. Less could be a difference between two clocks.
 _HELD_UP = 1.0
 
 
-class Outputs(NamedTuple):
-    #: Stored records by CIC, and the CICs whose records are to go.
-    changed: dict[int, bytes]
-    dropped: list[int]
-    to_groups: Mapping[str, Sequence[ToGroup]]
-    to_links: Mapping[str, Sequence[ToLink]]
-    media: list[MediaRequest]
-    records: list[CallRecord]
-    counts: Counter[str]
-    notices: list[Notice]
-
-
-class Group:
+class Group(BaseGroup):
     def __init__(self, config: Config, name: str, owner: str, stored: Mapping[int, bytes], takeover: Takeover) -> None:
-        """`owner` begins every call id, so it must never have been used before."""
-        self.config, self.settings = config, config.group(name)
+        self.settings, turn = config.group(name), Turn()
         self._codec = CircuitCodec(self.settings, config.exchange.point_code)
-        self._turn = Turn()
         found = {cic: self._codec.decode(cic, record) for cic, record in stored.items()}
         circuits = [found.get(cic) or Circuit(cic) for cic in self.settings.cics]
-        self.bank = Bank(self.settings, config.exchange.point_code, self._turn, circuits)
-        self.system: Ss7System = SYSTEMS[self.settings.protocol](config, self.settings, self._turn, self.bank, owner)
-        self.directory = self.system.control.directory
+        self.bank = Bank(self.settings, config.exchange.point_code, turn, circuits)
+        self.system: Ss7System = SYSTEMS[self.settings.protocol](config, self.settings, turn, self.bank, owner)
+        super().__init__(config, name, owner, turn, self.system.control)
         self._found: dict[int, Circuit | None] | None = found
-        self._owner, self._takeover, self._audit_at = owner, takeover, 0.0
-        self._groups = dict.fromkeys(config.group_names)
-        self._handlers: dict[type, Callable[[Any], None]] = {
+        self._takeover = takeover
+        self._handlers |= {
             Envelope: self._envelope,
             Received: self._received,
             Shared: lambda mail: self._message(mail.cic, mail.octets, mail),
@@ -83,18 +57,14 @@ class Group:
             Congested: lambda _: self.system.throttle.congested(self._turn.now),
             Outage: self.system.outage,
             Command: self._command,
-            Suspect: lambda mail: self._audit(mail.group),
             ToneResult: self._tone,
             Refused: self._refused,
-            Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),
         }
 
     def next_wake(self) -> float:
-        """Nothing is due before this."""
         return min(self.bank.next_wake(), self.system.wake_at, self._audit_at)
 
     def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
-        """`waited` is the age of the oldest mail. If more is unread, `read_to` is how far in time we have read."""
         turn, system = self._turn, self.system
         turn.begin(now, read_to)
         system.overload = min(max(int(waited / self.config.exchange.overload), 0), 2)
@@ -110,8 +80,7 @@ class Group:
             self._expire(turn.due)
         to_groups: dict[str, list[Any]] = turn.envelopes
         if legs_lost:
-            for group in self._groups:
-                to_groups[group].append(Suspect(self.settings.name))
+            self._confess()
         requests = system.media.take_requests()
         if requests and (results := media.simulate(self.settings, requests)):
             to_groups[self.settings.name] += results
@@ -123,12 +92,8 @@ class Group:
         for item in mail:  # the paths first, since recovery may have releases to send
             if isinstance(item, Reach) and item.at_takeover:
                 self._reach(item)
-        self._audit_at = self._turn.now + self.config.exchange.audit
         legs_lost = recovery.recover(self.system, found, self._takeover)
-        if self._takeover.doubtful:  # the mail that was dropped may have held a release
-            self._audit()
-        for removed in {each.leg.partner_group for each in self.bank.legs.values() if each.leg} - self._groups.keys():
-            self._audit(removed)
+        self._audit_after(self._takeover)
         if self.system.relation.paths:
             recovery.probe(self.system)
         return legs_lost
@@ -156,36 +121,19 @@ class Group:
 
     def _envelope(self, envelope: Envelope) -> None:
         event, circuit = envelope.event, self.bank.legs.get(envelope.to)
+        leg = circuit.leg if circuit else None
         if type(event) is Setup:
             self.system.offered(envelope, event)
-        elif type(event) is Audit:
-            self._answer_audit(envelope, event, circuit)
-        elif circuit and (leg := circuit.leg) and leg.partner == envelope.sender:
+        elif circuit and leg and leg.partner == envelope.sender and type(event) is not Audit:
             self.system.tell(self.bank.touch(circuit), leg, event)
-        elif envelope.record and isinstance(event, Release) and not circuit and self._may_have_lost(envelope.to):
-            # If the leg did not get lost but had just ended, its own record came first, and this one is ignored.
-            self.system.control.write(envelope.record, event, cut_short=True)
-
-    def _may_have_lost(self, leg_id: str) -> bool:
-        return not leg_id.startswith(f"{self._owner}-")
-
-    def _answer_audit(self, envelope: Envelope, audit: Audit, circuit: Circuit | None) -> None:
-        if circuit and (leg := circuit.leg) and leg.partner == envelope.sender:
-            if audit.answered and isinstance(leg, IncomingLeg) and not leg.record.answered:  # the store lost it
-                self.system.tell(self.bank.touch(circuit), leg, Answer())
         else:
-            # A leg that has only moved on will write its own record, so the asker must not.
-            answer = failure(Q850.TEMPORARY_FAILURE, "the call went another way") if circuit else Gone()
-            self._turn.envelopes[audit.group].append(Envelope(envelope.sender, envelope.to, answer))
+            self._account_for(envelope, leg)
 
-    def _audit(self, only_group: str | None = None) -> None:
-        for circuit in list(self.bank.legs.values()):
-            leg = circuit.leg
-            if leg and leg.partner and only_group in (None, leg.partner_group):
-                if leg.partner_group in self._groups:
-                    self._turn.tell(leg, Audit(self.settings.name, leg.record.answered is not None))
-                else:
-                    self.system.tell(self.bank.touch(circuit), leg, Gone())
+    def _legs(self) -> list[Leg]:
+        return [circuit.leg for circuit in self.bank.legs.values() if circuit.leg]
+
+    def _tell(self, leg: Leg, event: Relayed) -> None:
+        self.system.tell(self.bank.touch(self.bank.legs[leg.id]), leg, event)
 
     def _reach(self, reach: Reach) -> None:
         relation, requests = self.system.relation, self.system.supervision.requests
@@ -227,9 +175,7 @@ class Group:
                     self._fault(circuit)
         if now >= self.system.wake_at:
             self.system.wake()
-        if now >= self._audit_at:
-            self._audit_at = self._turn.now + self.config.exchange.audit
-            self._audit()
+        self._audit_if_due()
 
     def _fault(self, circuit: Circuit | None) -> None:
         """A bug costs one circuit a reset, and never the trunk group."""

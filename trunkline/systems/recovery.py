@@ -6,41 +6,16 @@ possibly stale          an idle circuit may carry a call that we have forgotten,
                         reset all but the answered calls, and ask the far end about those
 """
 
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import NamedTuple
-
-from trunkline.calls.events import Answer, Continuity, Envelope, Suspend, failure
+from trunkline.calls.events import Answer, Continuity, Suspend, failure
 from trunkline.calls.legs import IncomingLeg
 from trunkline.calls.turn import Severity
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.values import format_cics
-from trunkline.mail import ToGroup, Unreadable, unpack_group_mail
+from trunkline.group import Takeover
 from trunkline.systems.ss7 import Ss7System
 from trunkline.wire.causes import Q850
 
 _ANSWERED = (Phase.IN_ANSWERED, Phase.OUT_ANSWERED)
-
-
-class Takeover(NamedTuple):
-    #: The store may have lost the last owner's last writes. Such records still pass their checksums.
-    stale: bool = False
-    #: When the last owner stopped, if that was too long ago for its calls to be believed.
-    stopped_at: float | None = None
-
-    @property
-    def doubtful(self) -> bool:
-        """The mail that waits is as doubtful as the circuits, so it is dropped."""
-        return self.stale or self.stopped_at is not None
-
-
-def salvage(entries: Iterable[bytes]) -> list[ToGroup]:
-    """Of doubtful mail we keep outgoing legs' releases, which are safe to repeat and may hold a call's only record."""
-    kept: list[ToGroup] = []
-    for entry in entries:
-        with suppress(Unreadable):
-            kept += (item for item in unpack_group_mail(entry) if isinstance(item, Envelope) and item.record)
-    return kept
 
 
 def recover(system: Ss7System, found: dict[int, Circuit | None], takeover: Takeover) -> bool:

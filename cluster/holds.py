@@ -1,0 +1,59 @@
+"""`trunkline mcid held` and `release`: connections that are held for identification (Q.724 §10.5.4)."""
+
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cluster.arguments import DEFAULT_FILE, Running
+from cluster.failure import Failure
+from trunkline import mail
+from trunkline.config import load
+from trunkline.config.findings import quote
+from trunkline.config.model import LINES_GROUP
+
+if TYPE_CHECKING:
+    from cluster.operator import Operator
+
+
+def _held(exchange: "Operator") -> list[tuple[str, ...]]:
+    from trunkline.lines.line import Line
+
+    rows = []
+    for line in exchange.stored_lines():
+        if isinstance(line, Line) and line.leg and line.held_for_operator:
+            record, calling = line.leg.record, line.call.calling
+            trunk = (record.out_group, record.out_cic) if line.dialled else (record.in_group, record.in_cic)
+            started = f"{datetime.fromtimestamp(record.started, UTC):%Y-%m-%d %H:%M:%S}"
+            parties = calling.digits if calling else "", record.called
+            by = "the called side" if line.dialled else "this exchange"
+            rows.append((record.call, started, *parties, "/".join(map(str, trunk)), by))
+    return sorted(rows, key=lambda row: row[1])
+
+
+def held(config: Running = DEFAULT_FILE) -> None:
+    """List the connections that are being held."""
+    from cluster import display, operator
+
+    with operator.connect(load(config)) as exchange:
+        display.print_table(("call", "started (UTC)", "calling", "called", "circuit", "held by"), _held(exchange))
+
+
+def release(
+    call: Annotated[str, typer.Argument(help="A call's id, as `mcid held` shows it.", metavar="CALL")],
+    config: Running = DEFAULT_FILE,
+) -> None:
+    """End a connection that is being held."""
+    from cluster import operator
+    from cluster.launch import wait_for
+
+    with operator.connect(load(config)) as exchange:
+
+        def is_held() -> bool:
+            return any(row[0] == call for row in _held(exchange))
+
+        if not is_held():
+            raise Failure(f"no call {quote(call)} is being held; `trunkline mcid held` lists those that are")
+        exchange.client.xadd(exchange.store.group(LINES_GROUP).mailbox, {"m": mail.pack([mail.ReleaseHeld(call)])[0]})
+        wait_for(lambda: not is_held(), "the lines to take the order, which waits in their mailbox", 10)
+    print(f"call {call} is released")

@@ -1,0 +1,127 @@
+"""`trunkline run`'s gRPC servers: the API and the embedded services. It restarts any that ends.
+
+They hold no call, so they are plain children and not Ray actors, at half the memory and a fraction of the start-up.
+"""
+
+import logging
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from cluster.failure import Failure
+from cluster.tether import tethered
+from trunkline import endpoints
+from trunkline.config import Config
+
+#: A server that ends before it is ready is followed no sooner than this.
+_PAUSE = 2.0
+_GRACE = 3.0
+
+log = logging.getLogger("trunkline")
+
+
+class _Server:
+    def __init__(self, name: str, config: Config) -> None:
+        self.name, self._config = name, config
+        self.ready, self.has_served, self._not_before, self._rest, self._last_words = False, False, 0.0, b"", ""
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def __str__(self) -> str:
+        return "the API" if self.name == endpoints.API else f"the {self.name} service"
+
+    def _start(self) -> None:
+        state_dir, api = self._config.exchange.state_dir, self.name == endpoints.API
+        (state_dir / endpoints.SOCKETS).mkdir(exist_ok=True)
+        words = ("cluster.api",) if api else ("services", self.name, "--state-dir", str(state_dir))
+        self.process = process = subprocess.Popen(
+            tethered(sys.executable, "-P", "-m", *words),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            process_group=0,
+        )
+        assert process.stdin and process.stdout
+        os.set_blocking(process.stdout.fileno(), False)
+        with suppress(BrokenPipeError), process.stdin:
+            if api:  # routes are of no use to it, and many would make this write wait for its start
+                pickle.dump(self._config.model_copy(update={"routes": ()}), process.stdin)
+
+    def tend(self) -> str | None:
+        """If it has just ended, why."""
+        if self.process is None:
+            if time.monotonic() >= self._not_before:
+                try:
+                    self._start()
+                except OSError as error:
+                    self._not_before = time.monotonic() + _PAUSE
+                    return str(error)
+            return None
+        status, output = self.process.poll(), self.process.stdout
+        assert output
+        *lines, self._rest = (self._rest + (output.read() or b"")).split(b"\n")
+        for line in filter(None, (line.decode(errors="replace").strip() for line in lines)):
+            if line.startswith("ready"):
+                self.ready = self.has_served = True
+            elif self.ready:
+                log.warning("%s: %s", self, line)
+            else:
+                self._last_words = line
+        if status is None:
+            return None
+        output.close()
+        why = self._last_words.removeprefix("trunkline: ") if status > 0 and not self.ready else ""
+        self._not_before = 0.0 if self.ready else time.monotonic() + _PAUSE
+        self.process, self.ready, self._rest, self._last_words = None, False, b"", ""
+        return why or (f"signal {-status}" if status < 0 else f"exit status {status}")
+
+
+class Servers:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._servers: dict[str, _Server] = {}
+        self._troubles: dict[str, str] = {}
+        self._for_subscribers = False
+
+    def tend(self, *, subscribers: bool, first: bool) -> None:
+        """`first` says that the exchange is still starting, so that a server which cannot start stops it."""
+        self._for_subscribers |= subscribers
+        names = [endpoints.API] if self._for_subscribers or self._config.exchange.api else []
+        for name in names + self._config.services.embedded * self._for_subscribers:
+            server = self._servers.get(name) or self._servers.setdefault(name, _Server(name, self._config))
+            why = server.tend()
+            if why and first:
+                raise Failure(f"{server} does not start: {why}")
+            if why and self._troubles.get(name) != why:
+                self._troubles[name] = why
+                log.error("%s ended, and is started again: %s", server, why)
+            elif server.ready and name in self._troubles:
+                del self._troubles[name]
+                log.info("%s is back", server)
+
+    @property
+    def ready(self) -> bool:
+        return all(server.ready for server in self._servers.values())
+
+    @property
+    def have_served_subscribers(self) -> bool:
+        return self._for_subscribers and all(server.has_served for server in self._servers.values())
+
+    def alarms(self) -> list[str]:
+        return [f"{self._servers[name]} is not running: {why}" for name, why in self._troubles.items()]
+
+    def pids(self) -> dict[str, int | None]:
+        return {name: each.process.pid if each.process else None for name, each in self._servers.items()}
+
+    def stop(self) -> None:
+        running, deadline = [each.process for each in self._servers.values() if each.process], time.monotonic() + _GRACE
+        for process in running:
+            process.send_signal(signal.SIGTERM)
+        for process in running:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(deadline - time.monotonic(), 0))
+            process.kill()
+            process.wait()

@@ -1,0 +1,36 @@
+"""Which of a trunk group's many deadlines comes next.
+
+Each circuit has one live entry, which is never later than its deadline. So a timer that is stopped costs nothing.
+"""
+
+from collections.abc import Callable, Iterator
+from heapq import heappop, heappush
+
+NEVER = float("inf")
+
+
+class AlarmClock:
+    def __init__(self, deadline_of: Callable[[int], float]) -> None:
+        self._deadline_of = deadline_of
+        self._entries: list[tuple[float, int]] = []
+        self._set_for: dict[int, float] = {}
+
+    def wind(self, cic: int, deadline: float) -> None:
+        if deadline < self._set_for.get(cic, NEVER):
+            self._set_for[cic] = deadline
+            heappush(self._entries, (deadline, cic))
+
+    def next_wake(self) -> float:
+        """No timer expires before this."""
+        return self._entries[0][0] if self._entries else NEVER
+
+    def due(self, now: float) -> Iterator[int]:
+        entries = self._entries
+        while entries and entries[0][0] <= now:
+            when, cic = heappop(entries)
+            if self._set_for.get(cic) == when:
+                del self._set_for[cic]
+                if (deadline := self._deadline_of(cic)) <= now:
+                    yield cic
+                else:
+                    self.wind(cic, deadline)

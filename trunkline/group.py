@@ -1,0 +1,147 @@
+"""A trunk group's logic, whatever it speaks: (state, inputs, now) -> outputs, with no socket, clock or store in it.
+
+`turn` takes what waited in the mailbox, adds the timers that are due, and returns all that changed and
+all that is to be sent. Whoever runs it must store the changes before anything leaves.
+
+What every kind of group does alike is here: making sure that no leg outlives its partner.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from trunkline.calls.control import CallControl
+from trunkline.calls.events import Answer, Audit, Envelope, Gone, Relayed, Release, failure
+from trunkline.calls.legs import IncomingLeg, Leg
+from trunkline.calls.records import CallRecord
+from trunkline.calls.turn import Notice, Turn
+from trunkline.config.model import Config
+from trunkline.mail import (
+    MediaRequest,
+    Question,
+    Renumbered,
+    Suspect,
+    ToGroup,
+    ToLine,
+    ToLink,
+    Unreadable,
+    unpack_group_mail,
+)
+from trunkline.wire.causes import Q850
+
+
+class Outputs(NamedTuple):
+    #: Stored records by CIC, and the CICs whose records are to go.
+    changed: dict[int, bytes]
+    dropped: list[int]
+    to_groups: Mapping[str, Sequence[ToGroup]]
+    to_links: Mapping[str, Sequence[ToLink]]
+    media: list[MediaRequest]
+    records: list[CallRecord]
+    counts: Counter[str]
+    notices: list[Notice]
+    to_lines: Sequence[ToLine] = ()
+    questions: Sequence[Question] = ()
+
+
+class Takeover(NamedTuple):
+    #: The store may have lost the last owner's last writes. Such records still pass their checksums.
+    stale: bool = False
+    #: When the last owner stopped, if that was too long ago for its calls to be believed.
+    stopped_at: float | None = None
+
+    @property
+    def doubtful(self) -> bool:
+        """The mail that waits is as doubtful as the circuits, so it is dropped."""
+        return self.stale or self.stopped_at is not None
+
+
+def salvage(entries: Iterable[bytes]) -> list[ToGroup]:
+    """Of doubtful mail we keep outgoing legs' releases, which are safe to repeat and may hold a call's only record."""
+    kept: list[ToGroup] = []
+    for entry in entries:
+        with suppress(Unreadable):
+            kept += (item for item in unpack_group_mail(entry) if isinstance(item, Envelope) and item.record)
+    return kept
+
+
+class BaseGroup(ABC):
+    def __init__(self, config: Config, name: str, owner: str, turn: Turn, control: CallControl) -> None:
+        """`owner` begins every call id, so it must never have been used before."""
+        self.config, self.name, self.directory = config, name, control.directory
+        #: The `Subscriber` messages that `wanted` has asked for, as far as the store has them.
+        self.profiles: Mapping[str, bytes] = {}
+        self._owner, self._turn, self._control, self._audit_at = owner, turn, control, 0.0
+        self._groups = dict.fromkeys(config.group_names)
+        self._handlers: dict[type, Callable[[Any], None]] = {
+            Suspect: lambda mail: self._audit(mail.group),
+            Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),
+        }
+
+    @abstractmethod
+    def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
+        """`waited` is the age of the oldest mail. If more is unread, `read_to` is how far in time we have read."""
+
+    @abstractmethod
+    def next_wake(self) -> float:
+        """Nothing is due before this."""
+
+    def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
+        """The subscribers whose profiles the next turn needs."""
+        return ()
+
+    @abstractmethod
+    def _legs(self) -> list[Leg]: ...
+
+    @abstractmethod
+    def _tell(self, leg: Leg, event: Relayed) -> None:
+        """Hand an event to one of our own legs."""
+
+    def _account_for(self, envelope: Envelope, leg: Leg | None) -> None:
+        """An audit, or an event that no leg of ours expects from its sender."""
+        event = envelope.event
+        if isinstance(event, Audit):
+            self._answer_audit(envelope, event, leg)
+        elif envelope.record and isinstance(event, Release) and not leg and self._may_have_lost(envelope.to):
+            # If the leg did not get lost but had just ended, its own record came first, and this one is ignored.
+            self._control.write(envelope.record, event, cut_short=True)
+
+    def _may_have_lost(self, leg_id: str) -> bool:
+        return not leg_id.startswith(f"{self._owner}-")
+
+    def _answer_audit(self, envelope: Envelope, audit: Audit, leg: Leg | None) -> None:
+        if leg and leg.partner == envelope.sender:
+            if audit.answered and isinstance(leg, IncomingLeg) and not leg.record.answered:  # the store lost it
+                self._tell(leg, Answer())
+        else:
+            # A leg that has only moved on will write its own record, so the asker must not.
+            answer = failure(Q850.TEMPORARY_FAILURE, "the call went another way") if leg else Gone()
+            self._turn.envelopes[audit.group].append(Envelope(envelope.sender, envelope.to, answer))
+
+    def _audit(self, only_group: str | None = None) -> None:
+        for leg in self._legs():
+            if leg.partner and only_group in (None, leg.partner_group):
+                if leg.partner_group in self._groups:
+                    self._turn.tell(leg, Audit(self.name, leg.record.answered is not None))
+                else:
+                    self._tell(leg, Gone())
+
+    def _audit_after(self, takeover: Takeover) -> None:
+        self._audit_at = self._turn.now + self.config.exchange.audit
+        if takeover.doubtful:  # the mail that was dropped may have held a release
+            self._audit()
+        for removed in {leg.partner_group for leg in self._legs()} - self._groups.keys():
+            self._audit(removed)
+
+    def _audit_if_due(self) -> None:
+        if self._turn.due >= self._audit_at:
+            self._audit_at = self._turn.now + self.config.exchange.audit
+            self._audit()
+
+    def _confess(self) -> None:
+        """Tell every group that we may have lost legs."""
+        to_groups: dict[str, list[Any]] = self._turn.envelopes
+        for group in self._groups:
+            to_groups[group].append(Suspect(self.name))

@@ -1,0 +1,209 @@
+"""Explicit call transfer (Q.732.7): at the exchange where it is asked for, and at a far party's.
+
+request -> the ECT service's plan -> loop check on both calls, under T_ECT -> notifications -> two joined lines
+"""
+
+from zlib import crc32
+
+from trunkline.calls.events import Answer, Bearer, EchoControlNeeded, LoopCheck, LoopVerdict, News, Notification
+from trunkline.lines import numbers
+from trunkline.lines.line import Asker, Line, Transfer
+from trunkline.lines.switchboard import Refused, Switchboard
+from trunkline.mail import ToLine
+from trunkline.v1 import lines_pb2
+from trunkline.v1.ect_pb2 import (
+    TRANSFER_STATE_ACTIVE,
+    TRANSFER_STATE_ALERTING,
+    PlanTransferRequest,
+    PlanTransferResponse,
+    TransferCall,
+    TransferNotice,
+    TransferPolicy,
+    TransferState,
+)
+from trunkline.v1.lines_pb2 import REFUSAL_LOOP, REFUSAL_NOT_ALLOWED, REFUSAL_NOT_SUBSCRIBED, REFUSAL_UNAVAILABLE
+from trunkline.wire.causes import Q850
+from trunkline.wire.isup import supplements
+from trunkline.wire.isup.supplements import Subaddress
+
+NEWS = {TRANSFER_STATE_ALERTING: News.TRANSFER_ALERTING, TRANSFER_STATE_ACTIVE: News.TRANSFER_ACTIVE}
+_STATES: dict[int | None, TransferState.ValueType] = {news: state for state, news in NEWS.items()}
+#: No element is named for a transfer's subaddress, so we take the calling, the called and the connected party's.
+_ANY_SUBADDRESS = (*Subaddress, 0x71)
+_LOOP = "the two calls are the two ends of one connection"
+
+
+# Where it is asked for (§7.5.2.1)
+
+
+def begin(board: Switchboard, first: Line, second: Line, asker: Asker) -> None:
+    if not first.services.HasField("ect"):
+        raise Refused(REFUSAL_NOT_SUBSCRIBED, "the subscriber does not have `ect`")
+    if first.intended == second.id:  # asked again, as after a reconnection
+        transfer = first.transfer or second.transfer
+        assert transfer
+        if transfer.asker != asker:
+            board.reply(transfer.asker, Refused(REFUSAL_UNAVAILABLE, "a later request has taken this one's place"))
+        transfer.asker = asker
+        return
+    for line in (first, second):
+        if not line.attended or line.view.far_cleared or line.held_for_operator:
+            raise Refused(REFUSAL_NOT_ALLOWED, "one of the calls has ended, or is held for identification")
+        if line.intended:
+            raise Refused(REFUSAL_NOT_ALLOWED, "one of the calls is being transferred already")
+        if line.asked or not (line.answered or line.dialled):
+            raise Refused(REFUSAL_NOT_ALLOWED, "each call must be answered, or be outgoing and ringing")
+    if first.leg and first.leg.partner == second.id:
+        raise Refused(REFUSAL_LOOP, _LOOP)
+    first.transfer, first.intended, second.intended = Transfer(asker), second.id, first.id
+    board.ask(first, "PlanTransfer", _question(board, first, second))
+
+
+def _question(board: Switchboard, first: Line, second: Line) -> PlanTransferRequest:
+    def described(line: Line) -> TransferCall:
+        return TransferCall(
+            outgoing=line.dialled,
+            answered=line.answered,
+            alerting=line.view.state == lines_pb2.CALL_STATE_RINGING,
+            remote=numbers.to_message(line.remote),
+            delay_ms=line.delay_ms,
+            cug=numbers.user_group(line.call) if line.view.HasField("cug_index") else None,
+            digital=line.call.bearer == Bearer.UNRESTRICTED_64K,
+        )
+
+    options, profile = board.config.lines, first.services
+    policy = TransferPolicy(loop_check=options.loop_check, transfer_in_doubt=options.transfer_in_doubt)
+    policy.echo_delay_ms = round(options.echo_delay * 1000)
+    return PlanTransferRequest(
+        subscriber=profile.number, profile=profile.ect, first=described(first), second=described(second), policy=policy
+    )
+
+
+def planned(board: Switchboard, first: Line, plan: PlanTransferResponse | None, question: bytes) -> None:
+    transfer, second = first.transfer, board.find(first.intended)
+    assert transfer and second
+    if plan is None:
+        board.call_off(first, Refused(REFUSAL_UNAVAILABLE, "the ECT service did not answer"))
+    elif (now := _question(board, first, second)) != PlanTransferRequest.FromString(question):
+        board.ask(first, "PlanTransfer", now)  # one of them was answered meanwhile
+    elif plan.refusal:
+        board.call_off(first, Refused(REFUSAL_NOT_ALLOWED, plan.refusal[:200]))
+    elif plan.loop_check:
+        transfer.plan, transfer.reference = plan, (crc32(first.id.encode()) + first.questions) & 255
+        for line in (first, second):
+            board.tell(line, LoopCheck(transfer.reference))
+        board.start(first, "T_ECT")
+    else:
+        _join(board, first, plan)
+
+
+def loop_check(board: Switchboard, line: Line, check: LoopCheck) -> None:
+    first = line if line.transfer else board.find(line.intended)
+    transfer = first.transfer if first and "T_ECT" in first.timers else None
+    if not (first and transfer and transfer.plan):
+        _far_loop_check(board, line, check)
+    elif check.verdict is None and check.reference == transfer.reference:
+        board.turn.count("transfer_loops")
+        board.call_off(first, Refused(REFUSAL_LOOP, _LOOP))
+    elif check.verdict is None:  # §7.6.2
+        board.tell(line, LoopCheck(check.reference, LoopVerdict.SIMULTANEOUS_TRANSFER))
+    elif check.reference == transfer.reference:
+        transfer.verdicts[line.id] = check.verdict
+        if check.verdict == LoopVerdict.NO_LOOP:
+            _join(board, first, transfer.plan)
+        elif len(transfer.verdicts) == 2:
+            settle_doubt(board, first)
+
+
+def settle_doubt(board: Switchboard, first: Line) -> None:
+    """Neither call has said that there is no loop."""
+    transfer = first.transfer
+    assert transfer and transfer.plan
+    if LoopVerdict.SIMULTANEOUS_TRANSFER in transfer.verdicts.values():
+        board.call_off(first, Refused(REFUSAL_NOT_ALLOWED, "a far party is making a transfer at the same time"))
+    elif transfer.plan.transfer_in_doubt:
+        _join(board, first, transfer.plan)
+    else:
+        board.call_off(first, Refused(REFUSAL_NOT_ALLOWED, "the network cannot tell whether this would make a loop"))
+
+
+def _join(board: Switchboard, first: Line, plan: PlanTransferResponse) -> None:
+    second = board.find(first.intended)
+    assert second
+    for line, other, notice in ((first, second, plan.to_first), (second, first, plan.to_second)):
+        line.twin, line.view.transferred = other.id, True
+        line.echo_above_ms = plan.echo_above_ms if plan.HasField("echo_above_ms") else None
+        _notify(board, line, other, notice)
+    transfer, first.transfer, first.intended, second.intended = first.transfer, None, "", ""
+    assert transfer
+    board.stop(first, "T_ECT")
+    for line in (first, second):
+        board.leave(line, Q850.NORMAL_CALL_CLEARING)
+    board.reply(transfer.asker, [first, second])
+    board.turn.count("transferred")
+    if first.answered and second.answered:
+        _control_echo(board, first, second)
+
+
+def _notify(board: Switchboard, line: Line, other: Line, notice: TransferNotice) -> None:
+    number = numbers.from_message(notice.number)
+    if number and other.remote and other.remote.restricted:  # whatever the server says
+        number = numbers.restrict(number)
+    board.tell(line, Notification(NEWS.get(notice.state, News.TRANSFER_ACTIVE), number))
+
+
+def completed(board: Switchboard, line: Line, waiting: Line, answer: Answer) -> None:
+    """The party that was being alerted has answered (§7.5.2.1.1.2.2 b)."""
+    subaddress = supplements.subaddress(answer.carried, Subaddress.CONNECTED)
+    carried = supplements.subaddress_options(Subaddress.CONNECTED, subaddress)
+    board.tell(waiting, Notification(News.TRANSFER_ACTIVE, line.remote, carried))
+    _control_echo(board, line, waiting)
+
+
+def _control_echo(board: Switchboard, one: Line, other: Line) -> None:
+    if one.echo_above_ms is not None and one.delay_ms + other.delay_ms > one.echo_above_ms:  # §7.5.2.1.1.3
+        for line in (one, other):
+            if not line.echo_controlled:
+                board.tell(line, EchoControlNeeded())
+
+
+# At a far party's exchange (§7.5.2.5)
+
+
+def _far_loop_check(board: Switchboard, line: Line, check: LoopCheck) -> None:
+    if line.attended and line.services.ect.private_network:  # §7.7: only the private network knows what is behind it
+        verdict = lines_pb2.LoopVerdict.ValueType(0 if check.verdict is None else check.verdict + 1)
+        far = lines_pb2.FarLoopCheck(
+            call=line.id, check=lines_pb2.LoopCheck(reference=check.reference, verdict=verdict)
+        )
+        response = lines_pb2.AttachResponse(loop_check=far).SerializeToString()
+        board.to_lines.append(ToLine("", line.view.subscriber, response))
+    elif check.verdict is None and board.config.lines.loop_check:
+        board.tell(line, LoopCheck(check.reference, LoopVerdict.NO_LOOP))
+
+
+def notified(board: Switchboard, line: Line, event: Notification) -> None:
+    view, subaddress = line.view, supplements.subaddress(event.carried, *_ANY_SUBADDRESS)
+    if not line.attended:
+        return
+    if event.news in (News.REMOTE_HOLD, News.REMOTE_RETRIEVAL):
+        view.held_by_far = event.news == News.REMOTE_HOLD
+    elif event.news in _STATES:
+        if view.far_transfer != TRANSFER_STATE_ALERTING:  # otherwise this only completes that transfer
+            _offer_subaddress(board, line)
+        view.far_transfer, view.held_by_far, line.remote = _STATES[event.news], False, numbers.usable(event.number)
+        board.show_far(line, event.number, subaddress)
+    elif event.news is None and subaddress:
+        board.show_far(line, line.remote, subaddress)
+    else:
+        return
+    board.show(line)
+
+
+def _offer_subaddress(board: Switchboard, line: Line) -> None:
+    """The notification asks for it (note 1). It names the subscriber as the number does, so it is as restricted."""
+    ours = line.call.calling if line.dialled else numbers.own(line.services)
+    if line.subaddress and not (ours and ours.restricted):
+        board.tell(
+            line, Notification(None, None, supplements.subaddress_options(Subaddress.CONNECTED, line.subaddress))
+        )
