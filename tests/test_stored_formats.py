@@ -8,6 +8,7 @@ import msgspec
 import pytest
 
 from actors import records
+from actors.store import Store
 from tests import formats
 from tests.flows import answer_signal, caller_clears, words
 from trunkline import mail
@@ -21,7 +22,7 @@ def sample(request):
 
 
 def test_the_present_version_has_a_sample():
-    assert (formats.FOLDER / f"circuits{stored.FORMAT}-mail{mail.FORMAT}-records{records.FORMAT}.json").exists()
+    assert formats.present_sample().exists()
 
 
 def test_fields_are_only_ever_added_last_and_with_a_default(sample):
@@ -65,6 +66,27 @@ def test_call_records_open_from_the_store_and_from_the_disk(sample, tmp_path):
     (waiting,) = mail.unpack_records(bytes.fromhex(sample["records"]))
     assert (waiting.called, waiting.cause, waiting.out_group) == ("455500009", 16, "east")
     assert list(records.read(tmp_path)) == [waiting]
+    records.Recorder(Store(formats.bench("isup").paris.config), tmp_path)  # which migrates the file
+    assert list(records.read(tmp_path)) == [waiting]
+    with closing(sqlite3.connect(tmp_path / records.FILE_NAME)) as database:
+        columns = tuple(column[1] for column in database.execute("PRAGMA table_info(calls)"))
+    assert columns == type(waiting).__struct_fields__
+
+
+@pytest.mark.parametrize("file", sorted(formats.FOLDER.glob("*-lines*.json")), ids=lambda file: file.stem)
+def test_stored_lines_and_reports_go_on(file):
+    net = formats.town()
+    for group, records_ in json.loads(file.read_text())["lines"].items():
+        net.paris.store[group] = {int(cic): bytes.fromhex(octets) for cic, octets in records_.items()}
+        net.paris.freeze(group)
+    for group in net.paris.store:
+        net.paris.restart(group)
+    net.east.sends(words("tup").signal("ANC", 1))
+    net.west.expects("ANC", 2)
+    (record,) = net.paris.mcid_records
+    assert (record.report.calling.digits, record.report.held) == ("155509999", True)
+    net.paris.post("lines", mail.ReleaseHeld(record.report.call))
+    net.west.expects("CBK", 1)
 
 
 def test_nesting_too_deep_to_read_counts_as_damage():

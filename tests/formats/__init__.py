@@ -16,12 +16,14 @@ import msgspec
 from actors import records
 from actors.store import Store
 from tests.flows import caller_clears, connect, ring, words
+from tests.subscribers import ANN, BOB, Town
 from trunkline import mail
 from trunkline.calls.records import CallRecord
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
 from trunkline.config import from_mapping
-from trunkline.lab import Transit
+from trunkline.lab import Transit, tup
+from trunkline.lines import line
 
 FOLDER = Path(__file__).parent
 
@@ -45,7 +47,7 @@ def shapes():
             for field in fields:
                 visit(field.type)
 
-    for root in (Circuit, CallRecord, mail.ToGroup, mail.ToLink):
+    for root in (Circuit, CallRecord, mail.ToGroup, mail.ToLink, mail.ToLine, line.Line, line.Report):
         visit(root)
     return found
 
@@ -65,12 +67,37 @@ def _busy_moment(protocol):
     net.paris.order("block", "east", 6)
     net.paris.freeze("west")
     net.east.sends(say.signal("ANM" if protocol == "isup" else "ANC", out))
-    circuits = {name: {cic: octets.hex() for cic, octets in each.items()} for name, each in net.paris.store.items()}
+    circuits = _hexadecimal(net.paris.store)
     return net, {"circuits": circuits, "west_mail": [entry.hex() for entry in net.paris.mailboxes["west"]]}
 
 
+def town():
+    return Town({ANN: {"mcid": {"hold": True}}, BOB: {"forward": {"always": "455500002"}}}, "tup")
+
+
+def _busy_lines():
+    """West's CIC 1 is held for Ann, and its report waits. Bob's forwarding of CIC 2 rings in the east."""
+    net = town()
+    net.paris.access.silent.add("mcid")
+    net.west.sends(tup.iam(1, ANN, "155509999"), tup.iam(2, BOB))
+    net.advance(5)
+    call = net.ann.answers()
+    net.ann.identifies(call)
+    net.ann.hangs_up(call)
+    net.east.sends(tup.acm(1))
+    return _hexadecimal(net.paris.store)
+
+
+def _hexadecimal(store):
+    return {name: {cic: octets.hex() for cic, octets in each.items()} for name, each in store.items()}
+
+
+def present_sample():
+    return FOLDER / f"circuits{stored.FORMAT}-lines{line.FORMAT}-mail{mail.FORMAT}-records{records.FORMAT}.json"
+
+
 def write():
-    sample = {"shapes": shapes()}
+    sample = {"shapes": shapes(), "lines": _busy_lines()}
     for protocol in ("isup", "tup"):
         net, sample[protocol] = _busy_moment(protocol)
     sample["records"] = mail.pack(net.paris.records)[0].hex()
@@ -80,5 +107,4 @@ def write():
             row = msgspec.structs.astuple(net.paris.records[0])
             database.execute(f"INSERT INTO calls VALUES ({', '.join('?' * len(row))})", row)
             sample["database"] = [*database.iterdump(), f"PRAGMA user_version = {records.FORMAT};"]
-    name = f"circuits{stored.FORMAT}-mail{mail.FORMAT}-records{records.FORMAT}.json"
-    (FOLDER / name).write_text(json.dumps(sample, indent=1) + "\n")
+    present_sample().write_text(json.dumps(sample, indent=1) + "\n")

@@ -22,6 +22,7 @@ from trunkline.calls.events import (
     Release,
     Setup,
 )
+from trunkline.config.model import LINES_GROUP
 from trunkline.lines import forwarding, identification, numbers
 from trunkline.lines.line import Line
 from trunkline.lines.originating import cug_refusal
@@ -150,7 +151,10 @@ def informed(board: Switchboard, line: Line, reply: InformationReply) -> None:
     original = call.original_called or reply.original_called
     line.call = replace(call, calling=calling, original_called=original, carried=call.carried + extra)
     line.held_at_origin |= reply.hold
-    line.earlier_trunk = str(reply.trunk) if reply.trunk else line.earlier_trunk
+    # Our own incoming leg names its trunk too. That is news only if the call was forwarded on its way to us.
+    ours = reply.trunk and reply.trunk.exchange == board.config.exchange.point_code
+    if reply.trunk and (not ours or (line.leg and line.leg.partner_group == LINES_GROUP)):
+        line.earlier_trunk = str(reply.trunk)
     if line.timers.pop("identity", None):
         present(board, line)
     elif line.reported:
