@@ -56,12 +56,18 @@ PARTS = {
         "links": keys(model.Link),
         "trunk_groups": keys(model.TrunkGroup),
         "routes": keys(model.Route),
+        "lines": keys(model.Lines),
+        "services": keys(model.Services),
     },
     "subscribers.md": {
         name: keys(subscribers.SECTIONS[name])
         for name in ("subscribers", "cug", "groups", "clip", "forward", "always", "mcid", "ect")
     },
-    "timers.md": {"isup": timer_rows(timers.ISUP), "tup": timer_rows(timers.TUP)},
+    "timers.md": {
+        "isup": timer_rows(timers.ISUP),
+        "tup": timer_rows(timers.TUP),
+        "lines": timer_rows(timers.LINES.values()),
+    },
     "interworking.md": {"causes": causes()},
 }
 
