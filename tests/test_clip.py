@@ -152,3 +152,16 @@ def test_a_restricted_number_reaches_the_subscriber_in_no_field_even_if_the_serv
     net.east.sends(isup.signal("ANM", out, options=[*holding_it(Parameter.CONNECTED_NUMBER), (0x40, b"\1")]))
     assert (outgoing.far.restricted, outgoing.forwarded_to.restricted) == (True, True)
     net.ann.never_heard(SECRET)
+
+
+def test_a_server_cannot_fill_a_line_with_an_endless_identity():
+    net = Town({ANN: CLIP})
+    net.paris.access.services = lambda *_: PresentResponse(caller={"number": "1" * 100_000}).SerializeToString()
+    net.west.sends(isup.iam(1, ANN))
+    assert not net.ann.is_offered().far.number
+
+
+def test_the_record_of_a_call_that_is_never_routed_still_has_its_restriction():
+    net = Town({ANN: {"cug": {"groups": ["2080-0001"]}}})
+    net.ann.dials("455500001", restrict=True, cug_index=9)
+    assert [record.restricted for record in net.paris.records] == [True]

@@ -343,3 +343,73 @@ def test_a_crash_in_mid_transfer_loses_nothing(group):
     assert (at_bob.far.number, at_cat.far.number) == (CAT, BOB)
     net.bob.hangs_up(at_bob)
     net.expects_idle()
+
+
+@pytest.mark.parametrize("lost", ["first", "second"])
+def test_a_line_that_is_damaged_in_mid_transfer_leaves_the_other_call(lost):
+    net = two_calls()
+    store, kept = net.paris.store["lines"], net.second if lost == "first" else net.first
+    store[1 if lost == "first" else 2] = b"damaged"
+    net.paris.restart("lines")
+    net.advance(100)
+    assert state(kept) == "answered"
+    if lost == "second":  # the first has the request
+        with pytest.raises(Refused, match="UNAVAILABLE"):
+            net.ann.outcome(net.request)
+    net.ann.hangs_up(kept)
+    expects_no_lines(net, net.paris)
+
+
+def test_a_loop_within_the_exchange_is_refused_even_with_no_loop_check():
+    net = Town({ANN: ECT, BOB: ECT | {"calls": 2}}, lines={"loop_check": False})
+    ours = net.ann.dials(BOB), net.ann.dials(BOB)
+    theirs = net.bob.answers(), net.bob.answers()
+    net.ann.outcome(net.ann.transfers(*ours))
+    with pytest.raises(Refused, match="LOOP"):
+        net.bob.outcome(net.bob.transfers(*theirs))
+    net.bob.hangs_up(theirs[0])
+    net.expects_idle()
+
+
+def test_a_caller_with_no_outgoing_access_is_not_transferred_out_of_the_group():
+    member = {"groups": ["2080-0001"]}
+    net = Town({ANN: ECT | {"cug": member | {"outgoing_access": True}}, BOB: {"cug": member}, CAT: {}})
+    net.bob.dials(ANN)
+    into, out = net.ann.answers(), net.ann.dials(CAT)
+    net.cat.answers()
+    with pytest.raises(Refused, match="may not leave its closed user group"):
+        net.ann.outcome(net.ann.transfers(into, out))
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_a_party_that_is_restricted_and_has_no_number_keeps_its_subaddress(when):
+    net = Town({ANN: ECT, BOB: ECT})
+    net.bob.dials(ANN)
+    into, out = net.ann.answers(), net.ann.dials(C)
+    room = supplements.subaddress_options(Subaddress.CONNECTED, b"\0room 7")
+    answer = isup.signal("ANM", 1, options=[connected("", presentation=1), *room])
+    net.east.sends(isup.acm(1), *[answer] * (when == "before"))
+    net.ann.outcome(net.ann.transfers(into, out))
+    net.east.sends(*[answer] * (when == "after"), isup.signal("FAC", 1, options=[CALL_TRANSFER, *room]))
+    net.ann.never_heard("room 7")
+    net.bob.never_heard("room 7")
+
+
+@pytest.mark.parametrize(
+    ("clip", "party"), [({}, {"restricted": True}), ({"restrict": "always"}, {"number": "355509999"})]
+)
+def test_a_private_networks_notification_keeps_restrictions(clip, party):
+    net = Town({ANN: {"ect": {"private_network": True}, "clip": clip}, BOB: ECT})
+    net.bob.dials(ANN)
+    notice = {"state": ect_pb2.TRANSFER_STATE_ACTIVE, "party": party | {"subaddress": b"\0room 7"}}
+    net.ann.asks(net.ann.answers(), notify=notice)
+    net.bob.never_heard("room 7")
+    net.bob.never_heard("355509999")
+
+
+def test_a_party_that_changes_during_the_loop_check_is_the_one_that_is_announced():
+    net = two_calls()
+    reference, new = loop_checks(net), supplements.number_option(Parameter.CALL_TRANSFER_NUMBER, Number("455500009"))
+    net.east.sends(isup.signal("FAC", 1, options=[CALL_TRANSFER, supplements.notification_option(ACTIVE), new]))
+    net.west.sends(lop(reference, NO_LOOP))
+    assert told(net.west.expects("FAC", 1)) == (ACTIVE, Number("455500009"))

@@ -246,3 +246,21 @@ def test_a_forwarded_call_outlives_the_lines_actor():
     net.paris.restart("lines")
     caller_clears(net, 1, out)
     net.expects_idle()
+
+
+def test_a_secret_forwarding_further_on_does_not_give_its_reason_away():
+    net = Town({ANN: forwards(always=AWAY, notify_caller="with_number")})
+    net.west.sends(isup.iam(1, ANN))
+    net.east.sends(isup.acm(1, options=[supplements.diversion_option(Notify.NOTHING, Reason.BUSY)]))
+    assert supplements.diversion(net.west.expects("ACM").message.options)[1] == Reason.UNCONDITIONAL
+
+
+@pytest.mark.parametrize(("restrict", "given"), [("always", None), ("on_request", BOB)])
+def test_an_untrusted_trunk_gets_the_new_number_only_once_its_owner_allows_it(restrict, given):
+    profiles = {ANN: forwards(no_reply=BOB, notify_caller="with_number"), BOB: {"clip": {"restrict": restrict}}}
+    net = Town(profiles, west={"trusted": False})
+    net.west.sends(isup.iam(1, ANN))
+    net.ann.rings()
+    net.advance(20)
+    net.bob.rings()
+    assert [digits(signal, Parameter.REDIRECTION_NUMBER) for signal in net.west.inbox] == [None, None, given]

@@ -6,6 +6,8 @@ from tests.flows import answer_signal, caller_clears, connect, refused, released
 from tests.subscribers import ANN, BOB, CAT, Refused, Town, state
 from trunkline.calls.directory import Directory
 from trunkline.lab import isup, tup
+from trunkline.lines import terminating
+from trunkline.lines.line import Line
 from trunkline.mail import Detached, Renumbered
 
 BOTH = pytest.mark.parametrize("protocol", ["isup", "tup"])
@@ -289,3 +291,25 @@ def test_a_call_waits_for_a_store_that_has_lost_its_profiles():
     net.west.expects("ACM", 1)
     net.advance(4)
     released(net.west, 2, 41)
+
+
+def test_a_request_that_meets_an_internal_fault_still_has_its_outcome(monkeypatch):
+    net = Town({ANN: {}})
+    net.paris.strict = False
+    net.west.sends(isup.iam(1, ANN))
+    monkeypatch.setattr(terminating, "ring", None)
+    with pytest.raises(Refused, match="UNAVAILABLE"):
+        net.ann.rings()
+    released(net.west, 1, 41)
+    net.expects_idle()
+
+
+def test_a_call_costs_no_more_when_its_subscriber_has_many(monkeypatch):
+    net = Town({ANN: {"forward": {"busy": BOB}}, BOB: {"calls": 1000}, CAT: {}})
+    for _ in range(50):
+        net.cat.dials(ANN)
+    looked_at, field = set(), Line.engaged
+    spy = property(lambda line: looked_at.add(line.id) or field.__get__(line), field.__set__)
+    monkeypatch.setattr(Line, "engaged", spy)
+    net.cat.dials(ANN)
+    assert 0 < len(looked_at) < 10

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.flows import released
-from tests.subscribers import ANN, BOB, Refused, Town, state
+from tests.subscribers import ANN, BOB, CAT, Refused, Town, state
 from trunkline.lab import isup, tup
 from trunkline.mail import ReleaseHeld
 from trunkline.v1 import mcid_pb2
@@ -212,3 +212,92 @@ def test_reports_wait_out_a_dead_service_and_a_crash():
     net.advance(3)
     assert len({each.call for each in reports(net)}) == 50
     net.expects_idle()
+
+
+@pytest.mark.parametrize("ending", ["no answer", "no reply", "no response", "being forwarded"])
+def test_a_call_that_is_identified_before_answer_stays_held(ending):
+    forward = {"forward": {"no_reply": "455500001", "unreachable": "455500001"}} if ending != "no answer" else {}
+    net = Town({ANN: HOLD | forward, BOB: {}})
+    out, into = net.bob.dials(ANN), net.ann.is_offered()
+    if ending != "no response":
+        net.ann.rings(into)
+    if ending == "being forwarded":
+        net.paris.access.silent.add("forwarding")
+        net.advance(20)
+    net.ann.identifies(into)
+    net.paris.access.silent.clear()
+    net.paris.restart("lines")
+    net.advance(600)
+    net.east.expects_nothing()
+    assert (state(into), net.paris.records) == ("ended", [])
+    operator_releases(net)
+    assert state(out) == "ended"
+    net.expects_idle()
+
+
+def held_over_isup(profile=HOLD):
+    net = Town({ANN: profile})
+    net.west.sends(isup.iam(1, ANN))
+    net.west.sends(isup.signal("IRS", 1, options=[(Parameter.MCID_RESPONSE_INDICATORS, b"\3")]))
+    return net, net.ann.answers()
+
+
+def test_t1_runs_even_if_the_caller_had_suspended_the_call_first():
+    net, call = held_over_isup()
+    net.west.sends(isup.signal("SUS", 1, b"\0"), isup.signal("SUS", 1, b"\1"))
+    net.advance(30)
+    assert state(call) == "ended"
+
+
+def test_t1_stops_when_the_caller_comes_back():
+    net, call = held_over_isup()
+    net.west.sends(isup.signal("SUS", 1, b"\1"), isup.signal("RES", 1, b"\1"))
+    net.advance(100)
+    assert (state(call), call.far_cleared) == ("answered", False)
+
+
+def test_a_caller_who_hangs_up_during_a_transfer_is_not_transferred():
+    net, call = held_over_isup(HOLD | {"ect": True})
+    other = net.ann.dials("455500001")
+    net.east.sends(isup.acm(1), isup.signal("ANM", 1))
+    request = net.ann.transfers(call, other)
+    net.west.sends(isup.signal("SUS", 1, b"\1"))
+    net.advance(30)
+    with pytest.raises(Refused, match="has ended"):
+        net.ann.outcome(request)
+    assert (state(call), state(other)) == ("ended", "answered")
+
+
+@pytest.mark.parametrize("hangs_up_first", [True, False])
+def test_a_hold_does_not_follow_a_call_that_overflows(hangs_up_first):
+    net = Town({ANN: {}}, "tup", routes=[{"prefix": "4", "length": 9, "via": ["east", "west"]}])
+    call, out = net.ann.dials("455500001"), net.east.expects("IAI").cic
+    net.east.sends(tup.message(out, Request(Type.GRQ, malicious=True, hold=True)))
+    if hangs_up_first:
+        net.ann.hangs_up(call)
+    net.east.sends(tup.signal("CGC", out))
+    if not hangs_up_first:
+        out = net.west.expects("IAI").cic
+        net.ann.hangs_up(call)
+        net.west.expects("CLF", out)
+    net.west.expects_nothing()
+    assert len(net.paris.records) == 1
+
+
+def test_whoever_forwarded_a_held_call_stops_paying_when_the_caller_hangs_up():
+    net = Town({ANN: {"forward": {"always": BOB}}, BOB: HOLD, CAT: {}})
+    out, into = net.cat.dials(ANN), net.bob.answers()
+    net.advance(10)
+    net.cat.hangs_up(out)
+    net.bob.identifies(into)
+    net.advance(600)
+    operator_releases(net)
+    assert [each.ended - each.answered for each in net.paris.records] == [10, 10]
+
+
+def test_with_no_call_named_it_is_the_latest_even_among_calls_of_one_instant():
+    net = Town({ANN: MCID | {"calls": 20}})
+    for cic in range(1, 12):
+        net.west.sends(isup.iam(cic, ANN))
+    net.ann.identifies()
+    assert [each.cic for each in reports(net)] == [11]

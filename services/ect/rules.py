@@ -27,7 +27,9 @@ def _refusal(request: PlanTransferRequest) -> str:
     groups = [call.cug for call in calls if call.HasField("cug")]
     if len({canonical(group.interlock) for group in groups}) > 1:
         return "the calls are in different closed user groups"
-    if len(groups) == 1 and not groups[0].outgoing_access:
+    # A call that went out with outgoing access may have ended at anybody.
+    members = [call for call in calls if call.HasField("cug") and not (call.outgoing and call.cug.outgoing_access)]
+    if len(members) < len(calls) and not all(group.outgoing_access for group in groups):
         return "one call may not leave its closed user group"
     if request.first.digital != request.second.digital:
         return "one call is digital and the other is not"

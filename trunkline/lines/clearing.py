@@ -7,7 +7,8 @@ from trunkline.calls.legs import IncomingLeg
 from trunkline.calls.records import Party
 from trunkline.lines import identification
 from trunkline.lines.line import Line
-from trunkline.lines.switchboard import Switchboard, local_failure
+from trunkline.lines.switchboard import Refused, Switchboard, local_failure
+from trunkline.v1.lines_pb2 import REFUSAL_NOT_ALLOWED
 from trunkline.wire.causes import Q850, Cause, Location
 from trunkline.wire.isup import Parameter, supplements
 
@@ -31,8 +32,9 @@ def caller_cleared(board: Switchboard, line: Line, _: CallerCleared) -> None:
     if not (line.view.state and line.services.mcid.hold):
         identification.report_every_call(board, line)
         board.release(line, Release(_NORMAL, Party.CALLER))
-    elif not line.view.far_cleared:
+    elif "T1" not in line.timers:
         line.view.far_cleared = True
+        board.call_off(line, Refused(REFUSAL_NOT_ALLOWED, "one of the calls has ended"))
         if not line.view.identified:
             board.start(line, "T1")
         if line.answered:
@@ -50,7 +52,9 @@ def not_identified(board: Switchboard, line: Line) -> None:
 
 def suspended(board: Switchboard, line: Line, event: Suspend | Resume) -> None:
     if line.cleared_at is None:
-        line.view.far_cleared = isinstance(event, Suspend)
+        if isinstance(event, Resume) and event.by_network and line.attended:  # the held caller is back
+            board.stop(line, "T1")
+        line.view.far_cleared = isinstance(event, Suspend) or "T1" in line.timers
         board.show(line)
     elif isinstance(event, Suspend) and event.by_network:  # TUP's clear-back ends the hold
         board.release(line, Release(_NORMAL, Party.CALLER))
@@ -64,6 +68,9 @@ def released(board: Switchboard, line: Line, release: Release) -> None:
         carried = supplements.without(release.carried, [Parameter.USER_TO_USER_INFORMATION] * unanswered)
         release = replace(release, carried=carried, tup_signal=b"")
     if isinstance(leg, IncomingLeg):
+        line.holds_for_far = False  # whoever asked for that has gone
+        if line.cleared_at is not None:  # nobody is left to try another way for
+            leg.walk = None
         decide(board, line, board.control.reroute(leg, release))
     else:
         leg.partner = ""

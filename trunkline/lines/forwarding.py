@@ -92,7 +92,8 @@ def _extend(board: Switchboard, line: Line, diversion: Diversion, *, hide: bool)
     board.leave(line, Q850.NO_ANSWER)
     board.turn.count("forwarded")
     if line.leg.record.alerted:
-        board.tell(line, Progress(_PROGRESS, _for_caller(diversion, (), announce=True)))
+        news = _for_caller(diversion, (), announce=True)
+        board.tell(line, Progress(_PROGRESS, _for_trunk(board, line, news)))
     if release := board.control.route(leg):
         board.release(onward, release)
 
@@ -106,6 +107,7 @@ def pass_back(board: Switchboard, first: Line, event: AddressComplete | Progress
         pass_back(board, first, AddressComplete(event.indicators or Indicators()))
         fresh = False
     carried = _for_caller(diversion, event.carried, announce=fresh and isinstance(event, AddressComplete))
+    carried = _for_trunk(board, first, carried)
     if isinstance(event, AddressComplete):
         alerting = _ALERTING if event.indicators.free else _PROGRESS
         event = AddressComplete(event.indicators, told, carried) if fresh else Progress(alerting, carried)
@@ -130,7 +132,7 @@ def _for_caller(ours: Diversion, carried: Carried, *, announce: bool) -> Carried
             rest += (supplements.number_option(Parameter.CONNECTED_NUMBER, numbers.restrict(connected)),)
     if not (announce or theirs):
         return rest
-    notify, reason = ours.notify, theirs[1] if theirs else ours.reason
+    notify, reason = ours.notify, theirs[1] if theirs and theirs[0] != Notify.NOTHING else ours.reason
     if not theirs:
         number = ours.to
     elif theirs[0] == Notify.NOTHING and not announce:
@@ -143,6 +145,20 @@ def _for_caller(ours: Diversion, carried: Carried, *, announce: bool) -> Carried
     if notify == Notify.WITH_NUMBER and number:
         news.append(supplements.number_option(Parameter.REDIRECTION_NUMBER, number))
     return (*news, *rest)
+
+
+def _for_trunk(board: Switchboard, first: Line, carried: Carried) -> Carried:
+    """The new number goes ahead of its owner's word on it. An untrusted network must wait for that word."""
+    assert first.leg
+    if first.leg.partner_group not in board.untrusted:
+        return carried
+    rest = supplements.without(carried, [Parameter.REDIRECTION_NUMBER])
+    if supplements.diversion(carried):
+        first.forwarded_to = supplements.number(carried, Parameter.REDIRECTION_NUMBER)
+    restriction = supplements.find(carried, Parameter.REDIRECTION_NUMBER_RESTRICTION)
+    if first.forwarded_to and restriction and not restriction[0] & 3:
+        return (*rest, supplements.number_option(Parameter.REDIRECTION_NUMBER, first.forwarded_to))
+    return rest
 
 
 def tell_caller(board: Switchboard, line: Line, carried: Carried) -> None:

@@ -76,8 +76,9 @@ class Lines(BaseGroup):
         self._takeover: Takeover | None = takeover
         self._stored, self._damaged = set(stored), [slot for slot, line in found.items() if line is None]
         self._without_profile = {line.id for line in board.lines.values() if "profile" in line.timers}
-        #: The line that an internal fault would have left in doubt.
+        #: The line that an internal fault would have left in doubt, and the request that it would have left open.
         self._in_hand: Line | None = None
+        self._asker: Asker | None = None
         self._handlers |= {
             Envelope: self._envelope,
             FromLine: self._request,
@@ -94,7 +95,7 @@ class Lines(BaseGroup):
             "identity": partial(terminating.present, board),
             "offer": lambda line: terminating.miss(board, line, CONDITION_UNREACHABLE, terminating.SILENT),
             "no_reply": lambda line: forwarding.consider(board, line, CONDITION_NO_REPLY),
-            "answer": partial(board.release, release=local_failure(Q850.NO_ANSWER, "no answer")),
+            "answer": partial(terminating.turn_away, board, release=terminating.UNANSWERED),
             "reattach": self._give_up_on_application,
             "T_ECT": partial(transfer.settle_doubt, board),
             "T1": partial(clearing.not_identified, board),
@@ -140,20 +141,29 @@ class Lines(BaseGroup):
 
     def _guarded(self, handle: Callable[[Any], None], item: object) -> None:
         """A bug costs one call, and never the trunk group."""
-        self._in_hand = None
+        self._in_hand = self._asker = None
         try:
             handle(item)
         except Exception:
             self._turn.note("faults", f"a call is released after an internal fault\n{traceback.format_exc()}", _ALARM)
-            self._abandon(self._in_hand)
+            self._abandon(self._in_hand, self._asker)
 
-    def _abandon(self, line: Line | None) -> None:
+    def _abandon(self, line: Line | None, asker: Asker | None) -> None:
         if line:
-            for each in filter(None, (line, self.board.find(line.intended))):
-                each.intended, each.transfer = "", None
-                self.board.withdraw(each)
-                self.board.stop(each, "T_ECT")
-            self.board.release(self.board.touch(line), local_failure(Q850.TEMPORARY_FAILURE, "internal fault"))
+            self._drop_transfer(line, "internal fault")
+            self.board.release(line, local_failure(Q850.TEMPORARY_FAILURE, "internal fault"))
+        if asker and self.board.last_replied is not asker:
+            self.board.reply(asker, Refused(lines_pb2.REFUSAL_UNAVAILABLE, "internal fault"))
+
+    def _drop_transfer(self, line: Line, reason: str) -> None:
+        """Unlike `call_off`, this does not count on the two lines' being there and agreeing."""
+        board = self.board
+        for each in filter(None, (board.touch(line), board.find(line.intended))):
+            if each.transfer:
+                board.reply(each.transfer.asker, Refused(lines_pb2.REFUSAL_UNAVAILABLE, reason))
+                board.withdraw(each)
+                board.stop(each, "T_ECT")
+            each.intended, each.transfer = "", None
 
     # A new owner
 
@@ -163,7 +173,7 @@ class Lines(BaseGroup):
             self._turn.note("damaged_records", f"{len(self._damaged)} stored lines are damaged", _ALARM)
         for line in list(board.lines.values()):
             if line.intended and line.intended not in board.lines:
-                self._abandon(line)
+                self._drop_transfer(line, "the other call was lost")
         for line in list(board.lines.values()):
             if reason := self._reason_to_doubt(line, takeover):
                 release, ours = local_failure(Q850.TEMPORARY_FAILURE, reason), isinstance(line.leg, IncomingLeg)
@@ -252,6 +262,7 @@ class Lines(BaseGroup):
     def _request(self, mail: FromLine) -> None:
         board, request = self.board, AttachRequest.FromString(mail.request)
         asker, action = Asker(mail.stream, request.id), request.WhichOneof("action")
+        self._asker = asker
         try:
             if action == "take":
                 board.reply(asker, requests.take(board, request.take.subscribers))

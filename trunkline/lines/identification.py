@@ -36,8 +36,9 @@ def identify(board: Switchboard, line: Line) -> None:
         raise Refused(lines_pb2.REFUSAL_UNAVAILABLE, f"{MOST_WAITING:,} reports wait for the MCID service already")
     line.view.identified = True
     if line.held_for_operator:  # §10.5.4 b and c
-        board.stop(line, "T1", "T2")
+        board.stop(line, "T1", "T2", "no_reply")
         board.call_off(line, Refused(lines_pb2.REFUSAL_NOT_ALLOWED, "the call is held for identification"))
+        board.withdraw(line)  # a forwarding would take the call out of the hold
     report(board, line, _MOMENTS.get(line.view.state, mcid_pb2.MOMENT_BEFORE_ANSWER))
 
 

@@ -49,6 +49,10 @@ def _relay_forwarded(board: Switchboard, line: Line, twin: Line, event: Relayed)
         line.holds_for_far |= event.hold
     elif isinstance(event, InformationReply):
         event = replace(event, original_called=twin.call.original_called or event.original_called)
+    elif isinstance(event, CallerCleared):  # §10.5.4 a: an exchange on the way stops its charging too
+        twin.cleared_at = twin.cleared_at or board.turn.now
+    elif isinstance(event, Resume) and event.by_network and twin.dialled:
+        twin.cleared_at = None
     board.tell(twin, event)
 
 
@@ -59,7 +63,9 @@ def _relay_transferred(board: Switchboard, line: Line, twin: Line, event: Relaye
             transfer.completed(board, line, twin, event)
         case InformationRequest():
             originating.asked(board, line, replace(event, hold=False))
-        case Notification() | LoopCheck() | EchoControlNeeded():
+        case Notification():
+            transfer.pass_on(board, line, twin, event)
+        case LoopCheck() | EchoControlNeeded():
             board.tell(twin, event)
         case Tunnelled("isup", octets) if complete or octets[:1] != _USR:  # §7.6.13.2 and §7.6.13.3
             board.tell(twin, event)

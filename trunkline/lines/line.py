@@ -77,7 +77,7 @@ class Line(Struct, array_like=True, gc=False, tag=1):
     remote: Number | None = None
     delay_ms: int = 0
     echo_controlled: bool = False
-    #: Where the far network says that it has forwarded our call, until it says whether that may be shown.
+    #: Where the call has been forwarded to, until that party's network says whether the caller may be shown it.
     forwarded_to: Number | None = None
     #: The line that it is joined to, or that a transfer under way would join it to.
     twin: str = ""

@@ -13,7 +13,7 @@ from trunkline.v1.clip_pb2 import RESTRICTION_ALWAYS, RESTRICTION_BY_DEFAULT
 from trunkline.v1.cug_pb2 import CugCall
 from trunkline.v1.number_pb2 import Identity
 from trunkline.v1.subscribers_pb2 import Subscriber
-from trunkline.wire.isup import supplements
+from trunkline.wire.isup import Parameter, supplements
 from trunkline.wire.isup.supplements import Qualifier
 from trunkline.wire.numbers import Nature, Number, Presentation
 
@@ -59,8 +59,16 @@ def usable(number: Number | None) -> Number | None:
 
 def remote(main: Number | None, carried: Carried, qualifier: Qualifier) -> Number | None:
     """The far party's number: the additional one if it is whole (Q.732.7 §7.5.2.1.1.1)."""
-    number = usable(supplements.generic_number(carried, qualifier)) or usable(main)
-    return restrict(number) if number and main and main.restricted else number
+    additional = supplements.generic_number(carried, qualifier)
+    number = usable(additional) or usable(main)
+    if any(each and each.restricted for each in (main, additional)):  # even with no digits, for the subaddress's sake
+        return restrict(number or Number(""))
+    return number
+
+
+def guarded(party: Number | None, carried: Carried) -> Carried:
+    """For a message with no number in it to show that the party's subaddress is restricted."""
+    return supplements.without(carried, [Parameter.ACCESS_TRANSPORT]) if party and party.restricted else carried
 
 
 def presents(profile: Subscriber) -> bool:

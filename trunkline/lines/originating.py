@@ -50,7 +50,8 @@ def dial(board: Switchboard, subscriber: str, request: Dial) -> Line:
 def begin(board: Switchboard, line: Line) -> None:
     """The profile has come."""
     profile, request = line.services, line.dial
-    assert request
+    assert request and line.leg
+    line.leg.record.restricted = numbers.own(profile, restricted=request.restrict).restricted
     if profile.HasField("cug") or request.HasField("cug_index"):
         question = CheckOutgoingRequest(
             subscriber=profile.number,

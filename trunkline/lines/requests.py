@@ -14,6 +14,7 @@ from trunkline.lines import clearing, identification, numbers, originating, term
 from trunkline.lines.line import Asker, Line
 from trunkline.lines.switchboard import Refused, Switchboard
 from trunkline.v1 import lines_pb2
+from trunkline.v1.clip_pb2 import RESTRICTION_ALWAYS
 from trunkline.v1.forwarding_pb2 import CONDITION_BUSY
 from trunkline.v1.lines_pb2 import (
     CALL_STATE_ANSWERED,
@@ -84,10 +85,10 @@ def line_of(board: Switchboard, subscriber: str, call: str) -> Line:
 
 
 def _latest_incoming(board: Switchboard, subscriber: str) -> Line:
-    offered = [(line.origin.started, line.id) for line in board.of(subscriber) if line.origin and line.view.state]
-    if not offered:
-        raise Refused(REFUSAL_NOT_FOUND, f"{subscriber} has no incoming call, or none that is still remembered")
-    return line_of(board, subscriber, max(offered)[1])
+    for line in reversed(board.by_subscriber.get(subscriber, {}).values()):
+        if line.view.state and not line.dialled:
+            return board.touch(line)
+    raise Refused(REFUSAL_NOT_FOUND, f"{subscriber} has no incoming call, or none that is still remembered")
 
 
 def act(board: Switchboard, request: AttachRequest, action: str, asker: Asker) -> None:
@@ -144,6 +145,7 @@ def _hold(board: Switchboard, line: Line, request: lines_pb2.Hold) -> None:
         raise Refused(REFUSAL_NOT_ALLOWED, "an incoming call must be answered first")
     if line.view.held != request.held:
         line.view.held = request.held
+        board.recount(line)
         board.tell(line, Notification(News.REMOTE_HOLD if request.held else News.REMOTE_RETRIEVAL))
 
 
@@ -155,7 +157,7 @@ def _hang_up(board: Switchboard, line: Line, request: lines_pb2.HangUp) -> None:
     refusing = not (line.dialled or line.answered)
     cause = request.cause or (Q850.CALL_REJECTED if refusing else Q850.NORMAL_CALL_CLEARING)
     release = Release(Cause(cause, Location.USER), Party.CALLER if line.dialled else Party.CALLEE)
-    if refusing and cause == Q850.USER_BUSY and not line.held_for_operator:
+    if refusing and cause == Q850.USER_BUSY:
         terminating.miss(board, line, CONDITION_BUSY, release)
     else:
         clearing.hang_up(board, line, release)
@@ -171,13 +173,17 @@ def _notify(board: Switchboard, line: Line, request: lines_pb2.Notify) -> None:
     """Q.732.7 §7.7. With no state, it only gives a subaddress."""
     _must_be_private(line)
     party, number = request.party, None
+    restricted = party.restricted or line.services.clip.restrict == RESTRICTION_ALWAYS
     if party.number:
         number = signalled(_number(board, party.number))
-        number = replace(number, presentation=int(party.restricted), screening=numbers.NOT_VERIFIED)
+        number = replace(number, presentation=int(restricted), screening=numbers.NOT_VERIFIED)
     carried = supplements.subaddress_options(Subaddress.CONNECTED, _subaddress(party.subaddress))
     if request.state not in transfer.NEWS and (number or not carried):
         raise Refused(REFUSAL_INVALID, "a notification needs a state, unless it only gives a subaddress")
-    board.tell(line, Notification(transfer.NEWS.get(request.state), number, carried))
+    if restricted and not number:  # nothing would mark the subaddress as restricted
+        carried = ()
+    if carried or request.state in transfer.NEWS:
+        board.tell(line, Notification(transfer.NEWS.get(request.state), number, carried))
 
 
 def _loop_check(board: Switchboard, line: Line, request: lines_pb2.LoopCheck) -> None:

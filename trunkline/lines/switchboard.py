@@ -67,6 +67,10 @@ def local_failure(cause: int, reason: str) -> Release:
     return Release(Cause(cause, Location.LOCAL_NETWORK), Party.EXCHANGE, reason)
 
 
+def _offered_at(stored: Line | Report) -> float:
+    return stored.origin.started if isinstance(stored, Line) and stored.origin else 0.0
+
+
 class Switchboard:
     def __init__(self, config: Config, turn: Turn, owner: str, found: Iterable[Line | Report]) -> None:
         self.config, self.turn, self.country_code = config, turn, config.exchange.country_code
@@ -75,18 +79,22 @@ class Switchboard:
         self.durations = config.lines.durations()
         self.durations |= {"service": config.services.timeout + _GRACE, "profile": _PROFILE_WAIT}
         self.durations["profile_retry"] = _PROFILE_RETRY
+        self.untrusted = {group.name for group in config.trunk_groups if not group.trusted}
         self.lines: dict[str, Line] = {}
         self.by_subscriber: defaultdict[str, dict[str, Line]] = defaultdict(dict)
         self.by_reference: dict[tuple[str, str], Line] = {}
+        #: By subscriber, the lines that count toward its being busy.
+        self.busy: dict[str, set[str]] = {}
         self.reports: dict[int, Report] = {}
         self.to_lines: list[ToLine] = []
         self.questions: list[Question] = []
         self.overloaded = False
+        self.last_replied: Asker | None = None
         self._slots: dict[int, Line] = {}
         self._changed: dict[int, Line | Report | None] = {}
         self._clock = AlarmClock(lambda slot: self._slots[slot].deadline() if slot in self._slots else NEVER)
         self.next_wake, self._legs = self._clock.next_wake, 0
-        for stored in found:
+        for stored in sorted(found, key=_offered_at):  # `by_subscriber` has incoming calls in order
             if isinstance(stored, Line):
                 self._index(stored)
                 self._clock.wind(stored.slot, stored.deadline())
@@ -117,6 +125,14 @@ class Switchboard:
         self._legs += line.leg is not None
         if view.reference:
             self.by_reference[view.subscriber, view.reference] = line
+        self.recount(line)
+
+    def recount(self, line: Line) -> None:
+        """After a change to `engaged` or to a hold."""
+        busy = self.busy.setdefault(line.view.subscriber, set())
+        (busy.add if line.engaged and not line.view.held else busy.discard)(line.id)
+        if not busy:
+            del self.busy[line.view.subscriber]
 
     def touch(self, line: Line) -> Line:
         self._changed[line.slot] = line
@@ -230,6 +246,7 @@ class Switchboard:
     def leave(self, line: Line, cause: int) -> None:
         """End the call for the application, whatever becomes of its leg."""
         line.engaged = False
+        self.recount(line)
         self.stop(line, "offer", "answer", "no_reply")
         self.call_off(line, Refused(REFUSAL_NOT_ALLOWED, "one of the calls has ended"))
         if line.attended:
@@ -249,6 +266,7 @@ class Switchboard:
             self.reply(asker, refused or [first, second])
 
     def reply(self, asker: Asker, result: Iterable[Line] | Refused) -> None:
+        self.last_replied = asker
         if isinstance(result, Refused):
             outcome = Outcome(id=asker.request, refusal=result.refusal, reason=str(result))
         else:

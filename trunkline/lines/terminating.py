@@ -48,9 +48,12 @@ from trunkline.wire.numbers import Number
 
 #: Q.763 §3.5: an ordinary subscriber, ISUP all the way, and an ISDN access.
 _FREE = Indicators(Charge.CHARGE, free=True, isup_bits=0x1414)
+#: In octets. A line is stored at every change, so a server must not be able to swell it.
+_LONGEST_IDENTITY = 256
 BUSY = local_failure(Q850.USER_BUSY, "the line is busy")
 ABSENT = local_failure(Q850.SUBSCRIBER_ABSENT, "no application is attached")
 SILENT = local_failure(Q850.NO_USER_RESPONDING, "the application did not respond")
+UNANSWERED = local_failure(Q850.NO_ANSWER, "no answer")
 _IF_NOT_FORWARDED = {CONDITION_BUSY: BUSY, CONDITION_UNREACHABLE: ABSENT}
 
 
@@ -110,12 +113,12 @@ def decided(board: Switchboard, line: Line, decision: DecideResponse | None, que
 
 
 def _engage(board: Switchboard, line: Line) -> None:
-    profile, others = line.services, board.by_subscriber[line.view.subscriber].values()
-    most = profile.calls or 1
-    if len(others) > most and sum(other.engaged and not other.view.held for other in others) >= most:
+    profile = line.services
+    if len(board.busy.get(line.view.subscriber, ())) >= (profile.calls or 1):
         miss(board, line, CONDITION_BUSY, BUSY)
         return
     line.engaged, call = True, line.call
+    board.recount(line)
     unknown = not numbers.usable(call.calling)
     wants_original = call.redirected and not call.original_called
     if profile.HasField("mcid") and (unknown or wants_original or profile.mcid.hold):  # Q.724 §10.5.3, §10.4.3.3
@@ -127,7 +130,8 @@ def _engage(board: Switchboard, line: Line) -> None:
 def miss(board: Switchboard, line: Line, condition: Condition.ValueType, release: Release) -> None:
     """The subscriber cannot take the call. It ends with `release`, unless it is forwarded."""
     board.leave(line, release.cause.value)
-    if line.services.forward.HasField("busy" if condition == CONDITION_BUSY else "unreachable"):
+    forwards = line.services.forward.HasField("busy" if condition == CONDITION_BUSY else "unreachable")
+    if forwards and not line.held_for_operator:
         forwarding.consider(board, line, condition)
     else:
         turn_away(board, line, release)
@@ -135,7 +139,10 @@ def miss(board: Switchboard, line: Line, condition: Condition.ValueType, release
 
 def turn_away(board: Switchboard, line: Line, release: Release) -> None:
     identification.report_every_call(board, line)
-    board.release(line, release)
+    if line.held_for_operator:  # Q.724 §10.5.4 b
+        board.leave(line, release.cause.value)
+    else:
+        board.release(line, release)
 
 
 def _ask_back(board: Switchboard, line: Line, request: InformationRequest) -> None:
@@ -147,7 +154,9 @@ def _ask_back(board: Switchboard, line: Line, request: InformationRequest) -> No
 def informed(board: Switchboard, line: Line, reply: InformationReply) -> None:
     call = line.call
     calling = numbers.usable(call.calling) or reply.calling or call.calling
-    extra = tuple(option for option in reply.carried if option[0] == Parameter.GENERIC_NUMBER)
+    extra = tuple(
+        option for option in reply.carried if option[0] == Parameter.GENERIC_NUMBER and option not in call.carried
+    )
     original = call.original_called or reply.original_called
     line.call = replace(call, calling=calling, original_called=original, carried=call.carried + extra)
     line.held_at_origin |= reply.hold
@@ -188,7 +197,7 @@ def presented(board: Switchboard, line: Line, answer: PresentResponse | None) ->
     restricted = any(number and number.restricted for number in (line.call.calling, _additional(line)))
     if restricted and not line.services.clip.override:  # whatever the server says
         line.view.far.CopyFrom(Identity(restricted=True))
-    elif answer:
+    elif answer and answer.caller.ByteSize() <= _LONGEST_IDENTITY:
         line.view.far.CopyFrom(answer.caller)
         if answer.caller.number:
             line.view.far.subaddress = supplements.subaddress(line.call.carried, Subaddress.CALLING)
@@ -226,7 +235,7 @@ def ring(board: Switchboard, line: Line) -> None:
     _say(board, line, _complete(line))
     board.stop(line, "offer")
     board.start(line, "answer")
-    if line.no_reply_after > 0:
+    if line.no_reply_after > 0 and not line.held_for_operator:
         line.timers["no_reply"] = board.turn.now + line.no_reply_after
 
 

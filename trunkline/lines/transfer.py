@@ -5,6 +5,8 @@ request -> the ECT service's plan -> loop check on both calls, under T_ECT -> no
 
 from zlib import crc32
 
+from msgspec.structs import replace
+
 from trunkline.calls.events import Answer, Bearer, EchoControlNeeded, LoopCheck, LoopVerdict, News, Notification
 from trunkline.lines import numbers
 from trunkline.lines.line import Asker, Line, Transfer
@@ -24,7 +26,8 @@ from trunkline.v1.ect_pb2 import (
 from trunkline.v1.lines_pb2 import REFUSAL_LOOP, REFUSAL_NOT_ALLOWED, REFUSAL_NOT_SUBSCRIBED, REFUSAL_UNAVAILABLE
 from trunkline.wire.causes import Q850
 from trunkline.wire.isup import supplements
-from trunkline.wire.isup.supplements import Subaddress
+from trunkline.wire.isup.supplements import Qualifier, Subaddress
+from trunkline.wire.numbers import Number
 
 NEWS = {TRANSFER_STATE_ALERTING: News.TRANSFER_ALERTING, TRANSFER_STATE_ACTIVE: News.TRANSFER_ACTIVE}
 _STATES: dict[int | None, TransferState.ValueType] = {news: state for state, news in NEWS.items()}
@@ -53,10 +56,20 @@ def begin(board: Switchboard, first: Line, second: Line, asker: Asker) -> None:
             raise Refused(REFUSAL_NOT_ALLOWED, "one of the calls is being transferred already")
         if line.asked or not (line.answered or line.dialled):
             raise Refused(REFUSAL_NOT_ALLOWED, "each call must be answered, or be outgoing and ringing")
-    if first.leg and first.leg.partner == second.id:
+    if _connected(board, first, second):
         raise Refused(REFUSAL_LOOP, _LOOP)
     first.transfer, first.intended, second.intended = Transfer(asker), second.id, first.id
     board.ask(first, "PlanTransfer", _question(board, first, second))
+
+
+def _connected(board: Switchboard, first: Line, second: Line) -> bool:
+    """By our own lines alone. Notifications would go round such a loop for ever, at no wire's pace."""
+    line: Line | None = first
+    while line and line.leg and (far := board.lines.get(line.leg.partner)):
+        if far is second:
+            return True
+        line = board.lines.get(far.twin)
+    return False
 
 
 def _question(board: Switchboard, first: Line, second: Line) -> PlanTransferRequest:
@@ -67,7 +80,7 @@ def _question(board: Switchboard, first: Line, second: Line) -> PlanTransferRequ
             alerting=line.view.state == lines_pb2.CALL_STATE_RINGING,
             remote=numbers.to_message(line.remote),
             delay_ms=line.delay_ms,
-            cug=numbers.user_group(line.call) if line.view.HasField("cug_index") else None,
+            cug=numbers.user_group(line.call) if line.dialled or line.view.HasField("cug_index") else None,
             digital=line.call.bearer == Bearer.UNRESTRICTED_64K,
         )
 
@@ -130,6 +143,9 @@ def settle_doubt(board: Switchboard, first: Line) -> None:
 def _join(board: Switchboard, first: Line, plan: PlanTransferResponse) -> None:
     second = board.find(first.intended)
     assert second
+    if _connected(board, first, second):  # by a transfer that was quicker
+        board.call_off(first, Refused(REFUSAL_LOOP, _LOOP))
+        return
     for line, other, notice in ((first, second, plan.to_first), (second, first, plan.to_second)):
         line.twin, line.view.transferred = other.id, True
         line.echo_above_ms = plan.echo_above_ms if plan.HasField("echo_above_ms") else None
@@ -156,8 +172,21 @@ def completed(board: Switchboard, line: Line, waiting: Line, answer: Answer) -> 
     """The party that was being alerted has answered (§7.5.2.1.1.2.2 b)."""
     subaddress = supplements.subaddress(answer.carried, Subaddress.CONNECTED)
     carried = supplements.subaddress_options(Subaddress.CONNECTED, subaddress)
-    board.tell(waiting, Notification(News.TRANSFER_ACTIVE, line.remote, carried))
+    number = numbers.usable(line.remote)
+    carried = carried if number else numbers.guarded(line.remote, carried)
+    board.tell(waiting, Notification(News.TRANSFER_ACTIVE, number, carried))
     _control_echo(board, line, waiting)
+
+
+def pass_on(board: Switchboard, line: Line, twin: Line, event: Notification) -> None:
+    """From one far party to the other (§7.5.2.1.1.2.3)."""
+    if event.news in _STATES:
+        line.remote = _announced(event)
+    board.tell(twin, event if event.number else replace(event, carried=numbers.guarded(line.remote, event.carried)))
+
+
+def _announced(event: Notification) -> Number | None:
+    return numbers.remote(event.number, (), Qualifier.ADDITIONAL_CONNECTED)
 
 
 def _control_echo(board: Switchboard, one: Line, other: Line) -> None:
@@ -191,13 +220,22 @@ def notified(board: Switchboard, line: Line, event: Notification) -> None:
     elif event.news in _STATES:
         if view.far_transfer != TRANSFER_STATE_ALERTING:  # otherwise this only completes that transfer
             _offer_subaddress(board, line)
-        view.far_transfer, view.held_by_far, line.remote = _STATES[event.news], False, numbers.usable(event.number)
+        view.far_transfer, view.held_by_far, line.remote = _STATES[event.news], False, _announced(event)
+        _amend_plan(board, line)
         board.show_far(line, event.number, subaddress)
     elif event.news is None and subaddress:
         board.show_far(line, line.remote, subaddress)
     else:
         return
     board.show(line)
+
+
+def _amend_plan(board: Switchboard, line: Line) -> None:
+    """The far party has changed during our own loop check."""
+    first = line if line.transfer else board.find(line.intended)
+    if first and first.transfer and (plan := first.transfer.plan):
+        notice = TransferNotice(state=line.view.far_transfer, number=numbers.to_message(numbers.usable(line.remote)))
+        (plan.to_second if first is line else plan.to_first).CopyFrom(notice)
 
 
 def _offer_subaddress(board: Switchboard, line: Line) -> None:
