@@ -30,14 +30,14 @@ class Phone:
         self.attach()
 
     def attach(self):
-        self.exchange.access.applications[self.number] = self._hear
+        self.exchange.access.applications[self.number] = self.hear
         return self.asks(take={"subscribers": [self.number]})
 
     def detach(self):
         del self.exchange.access.applications[self.number]
         self.exchange.post(LINES_GROUP, Detached((self.number,)))
 
-    def _hear(self, octets):
+    def hear(self, octets):
         response = AttachResponse.FromString(octets)
         self.heard.append(octets)
         if response.HasField("outcome"):
