@@ -67,8 +67,9 @@ def remote(main: Number | None, carried: Carried, qualifier: Qualifier) -> Numbe
 
 
 def guarded(party: Number | None, carried: Carried) -> Carried:
-    """For a message with no number in it to show that the party's subaddress is restricted."""
-    return supplements.without(carried, [Parameter.ACCESS_TRANSPORT]) if party and party.restricted else carried
+    """Without the subaddress of a restricted party who has no number to take that restriction to the other end."""
+    unmarked = party and party.restricted and not usable(party)
+    return supplements.without(carried, [Parameter.ACCESS_TRANSPORT]) if unmarked else carried
 
 
 def presents(profile: Subscriber) -> bool:

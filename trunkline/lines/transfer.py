@@ -172,9 +172,8 @@ def completed(board: Switchboard, line: Line, waiting: Line, answer: Answer) -> 
     """The party that was being alerted has answered (§7.5.2.1.1.2.2 b)."""
     subaddress = supplements.subaddress(answer.carried, Subaddress.CONNECTED)
     carried = supplements.subaddress_options(Subaddress.CONNECTED, subaddress)
-    number = numbers.usable(line.remote)
-    carried = carried if number else numbers.guarded(line.remote, carried)
-    board.tell(waiting, Notification(News.TRANSFER_ACTIVE, number, carried))
+    carried = numbers.guarded(line.remote, carried)
+    board.tell(waiting, Notification(News.TRANSFER_ACTIVE, numbers.usable(line.remote), carried))
     _control_echo(board, line, waiting)
 
 
@@ -182,7 +181,7 @@ def pass_on(board: Switchboard, line: Line, twin: Line, event: Notification) -> 
     """From one far party to the other (§7.5.2.1.1.2.3)."""
     if event.news in _STATES:
         line.remote = _announced(event)
-    board.tell(twin, event if event.number else replace(event, carried=numbers.guarded(line.remote, event.carried)))
+    board.tell(twin, replace(event, carried=numbers.guarded(line.remote, event.carried)))
 
 
 def _announced(event: Notification) -> Number | None:
