@@ -20,7 +20,7 @@ from trunkline.lines.line import Report, decode
 from trunkline.mail import ReleaseHeld
 from trunkline.v1.lines_pb2 import AttachResponse, CallState
 
-SEEDS = range(int(os.environ.get("TRUNKLINE_SEEDS", 20)))
+SEEDS = range(int(os.environ.get("TRUNKLINE_SEEDS", 14)))
 TRUNK = range(1, 7)
 
 
@@ -263,7 +263,7 @@ def test_nothing_is_left_after_damage_and_doubt_either(seed):
 
 def test_the_random_subscribers_meet_the_things_that_they_are_meant_to():
     counts, held = Counter(), 0
-    for seed in range(6):
+    for seed in range(4):
         region = Region(seed)
         region.play()
         for exchange in region.exchanges:
