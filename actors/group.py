@@ -4,6 +4,7 @@ The commit and the next read go in one round trip. Nothing ever waits to fill a 
 mail gathers during each turn, and the batches grow by themselves.
 """
 
+import os
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -29,9 +30,9 @@ from trunkline.calls.records import CallRecord
 from trunkline.calls.turn import Notice, Severity
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
-from trunkline.group import BaseGroup, Takeover, salvage
+from trunkline.group import Takeover, salvage
+from trunkline.logic import logic_of
 from trunkline.mail import Reach, Renumbered, Suspect, ToGroup, Unreadable, unpack_group_mail
-from trunkline.systems.group import Group
 
 decode_reach = msgspec.msgpack.Decoder(dict[int, tuple[str, ...]]).decode
 
@@ -51,19 +52,17 @@ class GroupOwner:
         long_stop = seen is not None and time.time() - seen > config.exchange.long_stop
         takeover = Takeover(grant.stale and bool(ownership.circuits), seen if long_stop else None)
         self._salvaged = salvage(ownership.take_old_mail()) if takeover.doubtful else []
+        self._group = logic_of(config, grant.name)(config, grant.name, grant.epoch, ownership.circuits, takeover)
+        self._group.secret = os.urandom(32)
         if grant.name == LINES_GROUP:
             from actors.consultant import Consultant  # gRPC, which an exchange with no subscribers never loads
-            from trunkline.lines.group import Lines
 
-            self._group: BaseGroup = Lines(config, grant.name, grant.epoch, ownership.circuits, takeover)
-            self._consult, self._point_code, links = Consultant(config, store).consult, 0, []
-        else:
-            self._group = Group(config, grant.name, grant.epoch, ownership.circuits, takeover)
-            self._point_code = config.group(grant.name).point_code
-            links = config.links_to(self._point_code)
+            self._consult = Consultant(config, store).consult
+        self._point_code = next((each.point_code for each in config.ss7_groups if each.name == grant.name), -1)
+        self._link_mailboxes = {link.name: store.link(link.name).mailbox for link in config.links}
         self._connection, self._records, self._keys = store.connection(), store.records, store
         self._groups = {name: store.group(name).mailbox for name in config.group_names}
-        self._links = {link.name: store.link(link.name) for link in links}
+        self._links = {link.name: store.link(link.name) for link in config.links_to(self._point_code)}
         self._lapses = dict.fromkeys(self._links, 0)
         self._started, self._renew_at, self._check_at, self._skew = time.time(), 0.0, 0.0, 0.0
         self._batch, self._timers_wait_until, self._timers_ran = Batch([], 0.0, 0.0), 0.0, True
@@ -89,8 +88,9 @@ class GroupOwner:
         read_to = self._read_to()
         outputs = self._group.turn(mail, now, waited, read_to)
         outputs.counts.update(notice.kind for notice in unreadable)
+        links = self._link_mailboxes
         streams: list[tuple[str, Sequence[object]]] = [
-            *((self._links[name].mailbox, items) for name, items in outputs.to_links.items() if name in self._links),
+            *((links[name], items) for name, items in outputs.to_links.items() if name in links),
             *((self._groups[name], items) for name, items in outputs.to_groups.items() if name in self._groups),
             (self._records, outputs.records),
             (self._keys.api, outputs.to_lines),
@@ -158,7 +158,7 @@ class GroupOwner:
 
     def _leases(self, *, taking_over: bool) -> list[ToGroup]:
         """Links report changes by mail. The leases say what a new owner starts from, and that a link has died."""
-        # MGET wants at least one key, and the lines have no link.
+        # MGET wants at least one key, and a group may have no M3UA link.
         ask_leases = pack_command(("MGET", self._keys.running, *(keys.lease for keys in self._links.values())))
         (_, *leases), (seconds, microseconds) = self._ask(ask_leases + pack_command(("TIME",)), 2)
         self._skew = time.time() - int(seconds) - int(microseconds) / 1e6

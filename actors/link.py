@@ -24,7 +24,7 @@ from trunkline.calls.turn import Severity
 from trunkline.config import Config
 from trunkline.links.link import Link
 from trunkline.links.siege import Siege
-from trunkline.mail import Unreadable, unpack_link_mail
+from trunkline.mail import Send, Unreadable, unpack_link_mail
 
 #: Reconnection waits double from the first to the last, and start over after a connection that lasted.
 FIRST_BACKOFF, LAST_BACKOFF = 0.25, 8.0
@@ -188,7 +188,8 @@ class LinkOwner:
             for entry in self._ownership.take(reply).entries:
                 try:
                     for item in unpack_link_mail(entry):
-                        self.link.transmit(item)
+                        if not isinstance(item, Send):  # from when a link of this name was of another kind
+                            self.link.transmit(item)
                 except Unreadable as error:
                     self.link.journal.note("unreadable_mail", f"a batch of mail is skipped: {error}", Severity.ALARM)
             self._flush()

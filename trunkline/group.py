@@ -73,6 +73,8 @@ class BaseGroup(ABC):
         self.config, self.name, self.directory = config, name, control.directory
         #: The `Subscriber` messages that `wanted` has asked for, as far as the store has them.
         self.profiles: Mapping[str, bytes] = {}
+        #: Random octets of this owner's alone, for what a peer must not be able to guess.
+        self.secret = owner.encode()
         self._owner, self._turn, self._control, self._audit_at = owner, turn, control, 0.0
         self._groups = dict.fromkeys(config.group_names)
         self._handlers: dict[type, Callable[[Any], None]] = {

@@ -12,7 +12,8 @@ from msgspec import Struct
 
 from trunkline.calls.events import Envelope
 from trunkline.calls.records import CallRecord
-from trunkline.config.model import TrunkGroup
+from trunkline.config.model import AnyGroup
+from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
 from trunkline.wire.causes import Q850, Cause
 
@@ -90,10 +91,17 @@ class Command(Mail, tag=7):
     cics: tuple[int, ...]
     reason: Block = Block.MAINTENANCE
 
-    def objection(self, group: TrunkGroup) -> str | None:
+    def objection(self, group: AnyGroup) -> str | None:
         """Why the trunk group cannot obey, if it cannot."""
         if strangers := set(self.cics).difference(group.cics):
             return f"trunk group {group.name} has no CIC {format_cics(strangers)}"
+        if isinstance(group, SipGroup):
+            fits = self.order in (Order.BLOCK, Order.UNBLOCK, Order.RESET) and self.reason is Block.MAINTENANCE
+            return (
+                None
+                if fits
+                else f"the channels of the SIP group {group.name} can only be blocked for maintenance, or reset"
+            )
         if self.order is Order.TEST and not group.simulated_media:
             return f"trunk group {group.name} is signalling only, so it cannot make a continuity check"
         if self.order is Order.QUERY and group.protocol != "isup":
@@ -171,7 +179,25 @@ class ReleaseHeld(Mail, tag=16):
     call: str
 
 
-_ToTrunks = Received | Shared | Reach | Congested | Outage | Command | ToneResult | Refused
+class Packet(Mail, tag=17):
+    """One SIP or MGCP message, and where it came from."""
+
+    link: str
+    host: str
+    port: int
+    octets: bytes
+    #: When it reached the link.
+    when: float = 0.0
+
+
+class Undeliverable(Mail, tag=18):
+    """A SIP request of ours for which the link could get no connection or no address."""
+
+    octets: bytes
+    reason: str
+
+
+_ToTrunks = Packet | Undeliverable | Received | Shared | Reach | Congested | Outage | Command | ToneResult | Refused
 ToGroup = Envelope | Suspect | Renumbered | _ToTrunks | FromLine | Detached | Absent | Advice | ReleaseHeld
 
 
@@ -192,7 +218,19 @@ class Part(Mail, tag=21):
     octets: bytes
 
 
-ToLink = Transmit | Part
+class Send(Mail, tag=23):
+    """One SIP or MGCP message. The host may be a name."""
+
+    host: str
+    port: int
+    octets: bytes
+    #: A link that gets to it later than this drops it.
+    expires: float
+    #: Over TCP or TLS, with no connection to that port: the port to connect to. 0 makes none.
+    connect_to: int = 0
+
+
+ToLink = Transmit | Part | Send
 
 
 class ToLine(Mail, tag=22):

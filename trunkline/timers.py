@@ -138,5 +138,18 @@ _LINES = (
     Timer("T2", 20, 1, 2 * MINUTE, "MCID, after the call has ended for the subscriber", "release, and forget the call"),
 )
 
+_SIP = (
+    Timer("T1", 0.5, 0.1, 2, "a response over UDP. It doubles, and a transaction lasts 64 times it", "send again"),
+    Timer("T2", 4, 4, 4, "the same at the longest, for anything but an INVITE", "send again"),
+    Timer("response", 16, 2, 32, "any response to our INVITE", "try the route's next group, or cause 18"),
+    Timer("early_acm", 15, 5, 20, "ringing or progress (T11 in RFC 3398 §8.2.8)", "say address complete"),
+    Timer("answer", 2 * MINUTE, 90, 3 * MINUTE, "the answer to our INVITE", "CANCEL, cause 19"),
+    Timer("session", 30 * MINUTE, 90, 1440 * MINUTE, "a refresh, at the longest (RFC 4028)", "BYE, cause 102"),
+    Timer("least_session", 90, 90, 30 * MINUTE, "nothing; a shorter session interval gets 422", "nothing"),
+    Timer("registration", 60 * MINUTE, MINUTE, 1440 * MINUTE, "a phone to register again, at the longest", "forget it"),
+    Timer("least_registration", MINUTE, 10, 60 * MINUTE, "nothing; a shorter registration gets 423", "nothing"),
+)
+
+SIP = {row.name: row for row in _SIP}
 LINES = {row.name: row for row in _LINES}
-TIMERS = {"isup": {row.name: row for row in ISUP}, "tup": {row.name: row for row in TUP}}
+TIMERS = {"isup": {row.name: row for row in ISUP}, "tup": {row.name: row for row in TUP}, "sip": SIP}

@@ -101,6 +101,10 @@ class Call(Event, frozen=True, tag=1):
     needs_isup: Cause | None = None
     #: It came by a system that lets a call be forwarded only once (Q.724 §10.4.1).
     forwards_once: bool = False
+    #: The caller's offer. None if it has no speech path, and empty if it wants the called side to offer: see `Media`.
+    sdp: bytes | None = None
+    #: Only between the lines and the phones' trunk group: the subscriber whose phone calls, or is called.
+    subscriber: str = ""
 
 
 class Setup(Event, frozen=True, tag=2):
@@ -271,6 +275,50 @@ class EchoControlNeeded(Event, frozen=True, tag=21):
     """A transfer has made the connection long, and this leg's end of it has no echo control (Q.732.7 §7.5.2.1.1.3)."""
 
 
+class Step(IntEnum):
+    OFFER = 0
+    ANSWER = 1
+    #: The offer is not taken, and the session stays as it was.
+    REFUSAL = 2
+    #: Please make an offer.
+    REQUEST = 3
+
+
+class Media(Event, frozen=True, tag=22):
+    """The legs agree on the speech path by offer and answer (RFC 3264), and the exchange carries none of it.
+
+    Every offer gets an answer or a refusal, and every request an offer or a refusal. `Call.sdp` is the first offer,
+    or if it is empty the first request. Until the call is answered a later answer replaces an earlier one, as when the
+    call is forwarded. A leg with no speech path gives an empty description.
+    """
+
+    step: Step
+    sdp: bytes = b""
+    #: Of a refusal, as in SIP.
+    status: int = 0
+
+    @classmethod
+    def first(cls, call: Call) -> "Media | None":
+        """What a set-up stands for."""
+        return None if call.sdp is None else cls(Step.OFFER if call.sdp else Step.REQUEST, call.sdp)
+
+    def silence(self) -> "Media | None":
+        """What a leg with no speech path replies."""
+        return {Step.OFFER: Media(Step.ANSWER), Step.REQUEST: Media(Step.OFFER)}.get(self.step)
+
+
+class TransferRequest(Event, frozen=True, tag=23):
+    """From a phone to its line: join this call to the one on another of its legs, or else to a new one."""
+
+    other_leg: str
+    number: str = ""
+
+
+class TransferOutcome(Event, frozen=True, tag=24):
+    #: Empty if it is done.
+    refusal: str = ""
+
+
 Relayed = (
     Setup
     | Seized
@@ -292,6 +340,9 @@ Relayed = (
     | LoopCheck
     | CallerCleared
     | EchoControlNeeded
+    | Media
+    | TransferRequest
+    | TransferOutcome
 )
 
 

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from trunkline.config import rules
 from trunkline.config.document import Document
 from trunkline.config.findings import ConfigError, Finding, Mistake, NotBuilt, Where, quote, suggest
-from trunkline.config.model import SECTIONS, Config
+from trunkline.config.model import KINDS, SECTIONS, AnyLink, Config
 from trunkline.config.text import read_text
 
 
@@ -45,7 +45,13 @@ def load(path: str | os.PathLike[str], warn: Callable[[Finding], object] | None 
     }
     if services.token_file:
         found["services"] = services.model_copy(update={"token_file": folder / os.path.expanduser(services.token_file)})
+    found["links"] = tuple(_with_files_in(folder, link) for link in config.links)
     return config.model_copy(update=found)
+
+
+def _with_files_in(folder: Path, link: AnyLink) -> AnyLink:
+    files = {name: folder / os.path.expanduser(value) for name, value in link if isinstance(value, Path)}
+    return link.model_copy(update=files)
 
 
 def from_mapping(content: Mapping[str, object]) -> Config:
@@ -58,7 +64,7 @@ def _check(content: object, source: str, line: Callable[[Where], int | None]) ->
         config = Config.model_validate(content)
     except ValidationError as failure:
         errors = _without_consequences(failure.errors(include_url=False))
-        explained = [(error["loc"], explain(error)) for error in errors]
+        explained = [(tuple(part for part in error["loc"] if part not in KINDS), explain(error)) for error in errors]
         # A misspelt key is one mistake, though it also leaves the right key missing.
         meant = {(where[:-1], text.rpartition("did you mean ")[2]) for where, text in explained}
         remarks = [
@@ -74,7 +80,7 @@ def _check(content: object, source: str, line: Callable[[Where], int | None]) ->
 
 
 def _without_consequences(errors: list[ErrorDetails]) -> list[ErrorDetails]:
-    """A SIP trunk has other keys than an ISUP one, and complaints about them would hide the cause."""
+    """A protocol that is not built would have other keys, and complaints about them would hide the cause."""
 
     def not_built(error: ErrorDetails) -> bool:
         return isinstance(error.get("ctx", {}).get("error"), NotBuilt)
@@ -85,6 +91,9 @@ def _without_consequences(errors: list[ErrorDetails]) -> list[ErrorDetails]:
 
 def explain(error: ErrorDetails) -> str:
     section, key = ["", "", *(part for part in error["loc"] if isinstance(part, str))][-2:]
+    under = error["loc"][0] if section in KINDS else section
+    if key in KINDS:  # the item as a whole
+        key = str(error["loc"][0])
     match error["type"]:
         case "extra_forbidden" if error["input"] is None and ":" in key:
             return f"unknown key {quote(key)}; put a space after the colon"
@@ -93,7 +102,7 @@ def explain(error: ErrorDetails) -> str:
         case "extra_forbidden":
             return f"unknown key {quote(key)}{suggest(key, SECTIONS[section].model_fields)}"
         case "missing":
-            return f"{quote(key)} is missing" + (f" under `{section}`" if section else "") + ", or has no value"
+            return f"{quote(key)} is missing" + (f" under `{under}`" if section else "") + ", or has no value"
         case "value_error":
             return f"{key}: {error['ctx']['error']}"
         case "tuple_type":

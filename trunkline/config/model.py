@@ -1,16 +1,19 @@
 """The keys of the exchange file. Their descriptions are the source of docs/exchange-file.md."""
 
 import hashlib
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import field_validator
+from pydantic import Discriminator, Tag, field_validator
 
 from trunkline.config import subscribers, values
-from trunkline.config.section import Duration, Section, Switch, key, read_as
+from trunkline.config.gateways import GatewayLink
+from trunkline.config.section import Duration, Name, Section, Switch, durations, key, read_as
+from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.subscribers import Subscriber
 from trunkline.config.values import MOST_DIGITS, Address
-from trunkline.timers import LINES, TIMERS, Timer
+from trunkline.timers import LINES, TIMERS
 from trunkline.wire.m3ua import TrafficMode
 from trunkline.wire.mtp3 import Network, UserPart
 from trunkline.wire.numbers import Nature
@@ -43,12 +46,6 @@ def _interlocks(value: object) -> dict[str, str]:
     return pairs
 
 
-def _durations(rows: dict[str, Timer], timers: dict[str, float]) -> dict[str, float]:
-    given = {name.casefold(): seconds for name, seconds in timers.items()}
-    return {name: given.get(name.casefold(), row.default) for name, row in rows.items()}
-
-
-Name = Annotated[str, read_as(values.name)]
 PointCode = Annotated[int, read_as(values.point_code)]
 Cics = Annotated[tuple[int, ...], read_as(values.cics)]
 Digits = Annotated[str, read_as(values.digits)]
@@ -133,7 +130,7 @@ class SimulatedMedia(Section):
 
 class TrunkGroup(Section):
     name: Name = key("The trunk group's name.")
-    protocol: Annotated[str, read_as(values.protocol)] = key("`isup` or `tup`.")
+    protocol: Annotated[str, read_as(values.protocol)] = key("`isup` or `tup`. A `sip` group has [other keys](sip.md).")
     point_code: PointCode = key("The far exchange. Groups may share one, with different CICs.")
     cics: Cics = key('The circuits, from 0 to 4095, such as `"1-15,17-31"`.')
     selection: Annotated[str, read_as(values.one_of("longest_idle", "ascending", "descending"))] = key(
@@ -174,7 +171,7 @@ class TrunkGroup(Section):
 
     def durations(self) -> dict[str, float]:
         """Every timer of the group's system, by the name that its table gives it."""
-        return _durations(TIMERS[self.protocol], self.timers)
+        return durations(TIMERS[self.protocol], self.timers)
 
 
 class Route(Section):
@@ -213,7 +210,7 @@ class Lines(Section):
     timers: dict[str, Duration] = key("Durations by [timer name](timers.md#lines), such as `{T_ECT: 2s}`.", {})
 
     def durations(self) -> dict[str, float]:
-        return _durations(LINES, self.timers)
+        return durations(LINES, self.timers)
 
 
 def _server(name: str) -> Any:
@@ -241,12 +238,49 @@ class Services(Section):
         return [name for name in SERVICES if not self.replicas(name)]
 
 
+def _field(given: object, name: str) -> str:
+    value = given.get(name) if isinstance(given, dict) else getattr(given, name, "")
+    return str(value or "").strip().casefold()
+
+
+def _kind_of_link(given: object) -> str:
+    address = _field(given, "listen") or _field(given, "connect")
+    return (
+        "sip link" if re.match("sips?[+:]", address) else "gateway link" if address.startswith("mgcp") else "m3ua link"
+    )
+
+
+def _kind_of_group(given: object) -> str:
+    return "sip group" if _field(given, "protocol") == "sip" else "ss7 group"
+
+
+AnyLink = Link | SipLink | GatewayLink
+AnyGroup = TrunkGroup | SipGroup
+#: Links and trunk groups come in kinds, each with keys of its own.
+KINDS: dict[str, type[Section]] = {
+    "m3ua link": Link,
+    "sip link": SipLink,
+    "gateway link": GatewayLink,
+    "ss7 group": TrunkGroup,
+    "sip group": SipGroup,
+}
+_Links = Annotated[
+    Annotated[Link, Tag("m3ua link")]
+    | Annotated[SipLink, Tag("sip link")]
+    | Annotated[GatewayLink, Tag("gateway link")],
+    Discriminator(_kind_of_link),
+]
+_Groups = Annotated[
+    Annotated[TrunkGroup, Tag("ss7 group")] | Annotated[SipGroup, Tag("sip group")], Discriminator(_kind_of_group)
+]
+
+
 class Config(Section):
     """A whole exchange file, checked."""
 
     exchange: Exchange
-    links: tuple[Link, ...] = ()
-    trunk_groups: tuple[TrunkGroup, ...] = ()
+    links: tuple[_Links, ...] = ()
+    trunk_groups: tuple[_Groups, ...] = ()
     routes: tuple[Route, ...] = ()
     subscribers: tuple[Subscriber, ...] = ()
     lines: Lines = Lines()
@@ -280,14 +314,40 @@ class Config(Section):
         """Of every trunk group that a leg can be in."""
         return [*(group.name for group in self.trunk_groups), LINES_GROUP]
 
-    def group(self, name: str) -> TrunkGroup:
+    @property
+    def ss7_groups(self) -> list[TrunkGroup]:
+        return [group for group in self.trunk_groups if isinstance(group, TrunkGroup)]
+
+    @property
+    def sip_groups(self) -> list[SipGroup]:
+        return [group for group in self.trunk_groups if isinstance(group, SipGroup)]
+
+    @property
+    def phones(self) -> SipGroup | None:
+        return next((group for group in self.sip_groups if group.phones), None)
+
+    @property
+    def m3ua_links(self) -> list[Link]:
+        return [link for link in self.links if isinstance(link, Link)]
+
+    @property
+    def sip_links(self) -> list[SipLink]:
+        return [link for link in self.links if isinstance(link, SipLink)]
+
+    def any_group(self, name: str) -> AnyGroup:
         return next(group for group in self.trunk_groups if group.name == name)
 
-    def link(self, name: str) -> Link:
+    def any_link(self, name: str) -> AnyLink:
         return next(link for link in self.links if link.name == name)
 
+    def group(self, name: str) -> TrunkGroup:
+        return next(group for group in self.ss7_groups if group.name == name)
+
+    def link(self, name: str) -> Link:
+        return next(link for link in self.m3ua_links if link.name == name)
+
     def links_to(self, point_code: int) -> list[Link]:
-        return [link for link in self.links if point_code in link.point_codes]
+        return [link for link in self.m3ua_links if point_code in link.point_codes]
 
 
 def _as_written(value: object) -> object:
@@ -299,8 +359,7 @@ def _as_written(value: object) -> object:
 SECTIONS: dict[str, type[Section]] = {
     "": Config,
     "exchange": Exchange,
-    "links": Link,
-    "trunk_groups": TrunkGroup,
+    **KINDS,
     "simulated_media": SimulatedMedia,
     "routes": Route,
     "lines": Lines,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from trunkline.config.findings import Where, quote, suggest
-from trunkline.config.model import LINES_GROUP, Config
+from trunkline.config.model import LINES_GROUP, Config, Link, TrunkGroup
 from trunkline.config.values import at_home, format_cics
 from trunkline.timers import LINES, TIMERS, Timer
 
@@ -25,7 +25,7 @@ def warnings(config: Config) -> Remarks:
     yield from _unusual_timers(("lines",), config.lines.timers, LINES)
     for at, group in enumerate(config.trunk_groups):
         yield from _unusual_timers(("trunk_groups", at), group.timers, TIMERS[group.protocol])
-        if group.simulated_media:
+        if isinstance(group, TrunkGroup) and group.simulated_media:
             yield ("trunk_groups", at, "simulated_media"), "tone tests are simulated: no speech path is checked"
     if address := config.exchange.web:
         yield ("exchange", "web"), f"this version of Trunkline does not have `web`, so nothing listens on {address}"
@@ -75,6 +75,8 @@ def _duplicates(config: Config, line: Callable[[Where], int | None]) -> Remarks:
 
 def _links(config: Config) -> Remarks:
     for at, link in enumerate(config.links):
+        if not isinstance(link, Link):
+            continue
         if bool(link.listen) == bool(link.connect):
             yield ("links", at), f"link {quote(link.name)} needs either `listen` or `connect`"
         elif link.bind and link.listen:
@@ -91,10 +93,15 @@ def _links(config: Config) -> Remarks:
 
 def _trunk_groups(config: Config) -> Remarks:
     groups = config.trunk_groups
-    reached = dict.fromkeys(str(code) for link in config.links for code in link.point_codes)
+    reached = dict.fromkeys(str(code) for link in config.m3ua_links for code in link.point_codes)
     owners: dict[int, dict[int, int]] = {}
     for at, group in enumerate(groups):
         here: Where = ("trunk_groups", at)
+        if group.name == LINES_GROUP:
+            yield (*here, "name"), f"{quote(LINES_GROUP)} is the trunk group of the exchange's own subscribers"
+        yield from _unknown_timers(here, group.protocol, list(group.timers), TIMERS[group.protocol])
+        if not isinstance(group, TrunkGroup):
+            continue
         if str(group.point_code) not in reached:
             hint = suggest(str(group.point_code), reached)
             yield (*here, "point_code"), f"no link reaches point code {group.point_code}{hint}"
@@ -102,9 +109,6 @@ def _trunk_groups(config: Config) -> Remarks:
         for other in sorted({owner.setdefault(cic, at) for cic in group.cics} - {at}):
             both = format_cics(cic for cic in group.cics if owner[cic] == other)
             yield (*here, "cics"), f"CICs {both} overlap those of trunk group {quote(groups[other].name)}"
-        if group.name == LINES_GROUP:
-            yield (*here, "name"), f"{quote(LINES_GROUP)} is the trunk group of the exchange's own subscribers"
-        yield from _unknown_timers(here, group.protocol, list(group.timers), TIMERS[group.protocol])
         for key in ("continuity_check", "echo_control"):
             if getattr(group, key) and not group.simulated_media:
                 yield (*here, key), f"`{key}` needs a media side, and this trunk group is signalling only"

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
 from trunkline.config import values
+from trunkline.timers import Timer
 
 
 def read_as(read: Callable[[object], object]) -> PlainValidator:
@@ -16,6 +17,13 @@ def key(description: str, default: object = ..., shown: str | None = None) -> An
     return Field(default, description=description, json_schema_extra={"shown": shown} if shown else None)
 
 
+def durations(rows: dict[str, Timer], timers: dict[str, float]) -> dict[str, float]:
+    """Every timer of a table, by the name that the table gives it."""
+    given = {name.casefold(): seconds for name, seconds in timers.items()}
+    return {name: given.get(name.casefold(), row.default) for name, row in rows.items()}
+
+
+Name = Annotated[str, read_as(values.name)]
 Duration = Annotated[float, read_as(values.duration)]
 Switch = Annotated[bool, read_as(values.yes_or_no)]
 

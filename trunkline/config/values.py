@@ -18,7 +18,7 @@ MOST_DIGITS = 32
 #: E.164 §6.1.
 MOST_SUBSCRIBER_DIGITS = 15
 
-_PLANNED_PROTOCOLS = ("ssutr2", "sip", "ccitt4", "ccitt5", "ccitt5bis")
+_PLANNED_PROTOCOLS = ("ssutr2", "ccitt4", "ccitt5", "ccitt5bis")
 
 T = TypeVar("T")
 
@@ -275,8 +275,6 @@ def address(*schemes: str) -> Callable[[object], Address]:
     def read(value: object) -> Address:
         word = text(value)
         parts = _ADDRESS.fullmatch(word.lower())
-        if schemes and (sip := re.match(r"sips?(\+\w+)?:(//)?", word.lower())):
-            raise NotBuilt(f"SIP links such as {quote(sip[0])}", (f"{scheme}://" for scheme in schemes))
         if not parts or not 0 < int(parts[3]) < 65536 or bool(parts[1]) != bool(schemes):
             raise ValueError(f"{quote(word)} is not an address like {example}")
         if schemes and parts[1] not in schemes:

@@ -14,9 +14,9 @@ from trunkline.config import Config, values
 from trunkline.config.model import LINES_GROUP
 from trunkline.group import BaseGroup, Takeover, salvage
 from trunkline.lab.access import Access, Services
-from trunkline.lines.group import Lines
 from trunkline.links.link import Link
-from trunkline.mail import Block, Command, Device, MediaRequest, Order, Reach, ToGroup
+from trunkline.logic import logic_of
+from trunkline.mail import Block, Command, Device, MediaRequest, Order, Reach, Send, ToGroup
 from trunkline.systems.group import Group
 
 
@@ -42,7 +42,9 @@ class Exchange:
         self.backlog = 0.0
         #: Raise `AssertionError` for an internal fault, which a live exchange would survive with a reset.
         self.strict = True
-        self.links = {link.name: Link(config, link.name, f"{self.name}.{link.name}") for link in config.links}
+        self.links = {link.name: Link(config, link.name, f"{self.name}.{link.name}") for link in config.m3ua_links}
+        #: What has been sent on each SIP or gateway link, for a scripted peer to take.
+        self.outboxes: defaultdict[str, list[Send]] = defaultdict(list)
         names = config.group_names if config.subscribers else [group.name for group in config.trunk_groups]
         self.store: dict[str, dict[int, bytes]] = {name: {} for name in names}
         self.access = Access(config, services)
@@ -65,7 +67,7 @@ class Exchange:
     def order(self, order: str, group: str, cics: str | int, reason: str = "maintenance") -> None:
         """As the operator: block, unblock, reset, query, test, "carrier down" or "carrier up"."""
         command = Command(Order(order), values.cics(cics), Block(reason))
-        if objection := command.objection(self.config.group(group)):
+        if objection := command.objection(self.config.any_group(group)):
             raise ValueError(objection)
         self.post(group, command)
 
@@ -90,7 +92,7 @@ class Exchange:
             self.mailboxes[name] = mail.pack(salvage(self.mailboxes[name]))
         self._owners += 1
         self._frozen.discard(name)
-        logic = Lines if name == LINES_GROUP else Group
+        logic = logic_of(self.config, name)
         group = self._groups[name] = logic(self.config, name, f"{self.name}{self._owners}", self.store[name], takeover)
         group.directory.change(self.access.profiles, ())
         if isinstance(group, Group):
@@ -131,7 +133,10 @@ class Exchange:
         self._post({LINES_GROUP: self.access.serve(outputs)})
         for link, batch in outputs.to_links.items():
             for item in (item for entry in mail.pack(batch) for item in mail.unpack_link_mail(entry)):
-                self.links[link].transmit(item)
+                if isinstance(item, Send):
+                    self.outboxes[link].append(item)
+                else:
+                    self.links[link].transmit(item)
         for request in outputs.media:
             self._switch(name, request)
         for record in (record for entry in mail.pack(outputs.records) for record in mail.unpack_records(entry)):

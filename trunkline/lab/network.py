@@ -45,7 +45,7 @@ class Network:
         far = FarEnd(settings, exchange.config.exchange.point_code, code, lambda _: self.settle())
         self._far_wires[far] = self._lay(Wire(self, (far.name, far), (exchange.name, exchange.links[link])))
         if reset:
-            groups = [group for group in exchange.config.trunk_groups if group.point_code == code]
+            groups = [group for group in exchange.config.ss7_groups if group.point_code == code]
             conditions = [exchange.circuit(group.name, cic).condition for group in groups for cic in group.cics]
             far.acknowledges_resets(conditions.count("resetting"))
         return far

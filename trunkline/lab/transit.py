@@ -55,7 +55,7 @@ class Transit(Network):
         """Nothing is left to be heard, every circuit is idle, and no timer has anything more to say."""
         self.west.expects_nothing()
         self.east.expects_nothing()
-        for group in self.paris.config.trunk_groups:
+        for group in self.paris.config.ss7_groups:
             for cic in group.cics:
                 circuit = self.paris.circuit(group.name, cic)
                 if circuit.condition != "idle" or circuit.devices:

@@ -9,7 +9,7 @@ from trunkline.calls.turn import Journal, Severity
 from trunkline.config.model import Config
 from trunkline.links.association import Association, Refused, State
 from trunkline.links.sorter import Sorter
-from trunkline.mail import Congested, Outage, Part, Reach, ToLink, Transmit
+from trunkline.mail import Congested, Outage, Part, Reach, Transmit
 from trunkline.wire import m3ua
 from trunkline.wire.m3ua import ErrorCode, Kind, Message, ProtocolData, Status, Tag, word
 from trunkline.wire.mtp3 import MOST_OCTETS, join_cic
@@ -153,7 +153,7 @@ class Link:
             (unavailable.update if kind is Kind.DUNA else unavailable.difference_update)(codes)
             self._report()
 
-    def transmit(self, mail: ToLink) -> None:
+    def transmit(self, mail: Transmit | Part) -> None:
         whole = self.sorter.join(mail) if isinstance(mail, Part) else mail
         if whole is None:
             return

@@ -46,7 +46,7 @@ class Sorter:
     def __init__(self, config: Config, link: Link, journal: Journal) -> None:
         self._link, self._journal = link, journal
         self._home, self._network = config.exchange.point_code, int(link.network)
-        self.groups = [group for group in config.trunk_groups if group.point_code in link.point_codes]
+        self.groups = [group for group in config.ss7_groups if group.point_code in link.point_codes]
         self._owners: dict[tuple[int, int], dict[int, str]] = {}
         for group in self.groups:
             self._owners.setdefault((group.point_code, group.user_part), {}).update(

@@ -29,7 +29,7 @@ from trunkline.v1 import forwarding_pb2 as trunkline_dot_v1_dot_forwarding__pb2
 from trunkline.v1 import mcid_pb2 as trunkline_dot_v1_dot_mcid__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1etrunkline/v1/subscribers.proto\x12\x0ctrunkline.v1\x1a\x17trunkline/v1/clip.proto\x1a\x16trunkline/v1/cug.proto\x1a\x16trunkline/v1/ect.proto\x1a\x1dtrunkline/v1/forwarding.proto\x1a\x17trunkline/v1/mcid.proto\"\x8b\x02\n\nSubscriber\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05\x63\x61lls\x18\x03 \x01(\r\x12%\n\x03\x63ug\x18\x04 \x01(\x0b\x32\x18.trunkline.v1.CugProfile\x12\'\n\x04\x63lip\x18\x05 \x01(\x0b\x32\x19.trunkline.v1.ClipProfile\x12\x30\n\x07\x66orward\x18\x06 \x01(\x0b\x32\x1f.trunkline.v1.ForwardingProfile\x12\'\n\x04mcid\x18\x07 \x01(\x0b\x32\x19.trunkline.v1.McidProfile\x12%\n\x03\x65\x63t\x18\x08 \x01(\x0b\x32\x18.trunkline.v1.EctProfile\"W\n\x15PutSubscribersRequest\x12-\n\x0bsubscribers\x18\x01 \x03(\x0b\x32\x18.trunkline.v1.Subscriber\x12\x0f\n\x07\x64ry_run\x18\x02 \x01(\x08\"K\n\x16PutSubscribersResponse\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x01 \x01(\r\x12\x0f\n\x07\x63hanged\x18\x02 \x01(\r\x12\x11\n\tunchanged\x18\x03 \x01(\r\"&\n\x14GetSubscriberRequest\x12\x0e\n\x06number\x18\x01 \x01(\t\"E\n\x15GetSubscriberResponse\x12,\n\nsubscriber\x18\x01 \x01(\x0b\x32\x18.trunkline.v1.Subscriber\"+\n\x18RemoveSubscribersRequest\x12\x0f\n\x07numbers\x18\x01 \x03(\t\"\x1b\n\x19RemoveSubscribersResponse\"(\n\x16ListSubscribersRequest\x12\x0e\n\x06prefix\x18\x01 \x01(\t\"H\n\x17ListSubscribersResponse\x12-\n\x0bsubscribers\x18\x01 \x03(\x0b\x32\x18.trunkline.v1.Subscriber2\x92\x03\n\x11SubscriberService\x12[\n\x0ePutSubscribers\x12#.trunkline.v1.PutSubscribersRequest\x1a$.trunkline.v1.PutSubscribersResponse\x12X\n\rGetSubscriber\x12\".trunkline.v1.GetSubscriberRequest\x1a#.trunkline.v1.GetSubscriberResponse\x12\x64\n\x11RemoveSubscribers\x12&.trunkline.v1.RemoveSubscribersRequest\x1a\'.trunkline.v1.RemoveSubscribersResponse\x12`\n\x0fListSubscribers\x12$.trunkline.v1.ListSubscribersRequest\x1a%.trunkline.v1.ListSubscribersResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1etrunkline/v1/subscribers.proto\x12\x0ctrunkline.v1\x1a\x17trunkline/v1/clip.proto\x1a\x16trunkline/v1/cug.proto\x1a\x16trunkline/v1/ect.proto\x1a\x1dtrunkline/v1/forwarding.proto\x1a\x17trunkline/v1/mcid.proto\"\xb2\x02\n\nSubscriber\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05\x63\x61lls\x18\x03 \x01(\r\x12%\n\x03\x63ug\x18\x04 \x01(\x0b\x32\x18.trunkline.v1.CugProfile\x12\'\n\x04\x63lip\x18\x05 \x01(\x0b\x32\x19.trunkline.v1.ClipProfile\x12\x30\n\x07\x66orward\x18\x06 \x01(\x0b\x32\x1f.trunkline.v1.ForwardingProfile\x12\'\n\x04mcid\x18\x07 \x01(\x0b\x32\x19.trunkline.v1.McidProfile\x12%\n\x03\x65\x63t\x18\x08 \x01(\x0b\x32\x18.trunkline.v1.EctProfile\x12%\n\x03sip\x18\t \x01(\x0b\x32\x18.trunkline.v1.SipProfile\".\n\nSipProfile\x12\x10\n\x08password\x18\x01 \x01(\t\x12\x0e\n\x06\x64igest\x18\x02 \x01(\t\"W\n\x15PutSubscribersRequest\x12-\n\x0bsubscribers\x18\x01 \x03(\x0b\x32\x18.trunkline.v1.Subscriber\x12\x0f\n\x07\x64ry_run\x18\x02 \x01(\x08\"K\n\x16PutSubscribersResponse\x12\r\n\x05\x61\x64\x64\x65\x64\x18\x01 \x01(\r\x12\x0f\n\x07\x63hanged\x18\x02 \x01(\r\x12\x11\n\tunchanged\x18\x03 \x01(\r\"&\n\x14GetSubscriberRequest\x12\x0e\n\x06number\x18\x01 \x01(\t\"E\n\x15GetSubscriberResponse\x12,\n\nsubscriber\x18\x01 \x01(\x0b\x32\x18.trunkline.v1.Subscriber\"+\n\x18RemoveSubscribersRequest\x12\x0f\n\x07numbers\x18\x01 \x03(\t\"\x1b\n\x19RemoveSubscribersResponse\"(\n\x16ListSubscribersRequest\x12\x0e\n\x06prefix\x18\x01 \x01(\t\"H\n\x17ListSubscribersResponse\x12-\n\x0bsubscribers\x18\x01 \x03(\x0b\x32\x18.trunkline.v1.Subscriber2\x92\x03\n\x11SubscriberService\x12[\n\x0ePutSubscribers\x12#.trunkline.v1.PutSubscribersRequest\x1a$.trunkline.v1.PutSubscribersResponse\x12X\n\rGetSubscriber\x12\".trunkline.v1.GetSubscriberRequest\x1a#.trunkline.v1.GetSubscriberResponse\x12\x64\n\x11RemoveSubscribers\x12&.trunkline.v1.RemoveSubscribersRequest\x1a\'.trunkline.v1.RemoveSubscribersResponse\x12`\n\x0fListSubscribers\x12$.trunkline.v1.ListSubscribersRequest\x1a%.trunkline.v1.ListSubscribersResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,23 +37,25 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'trunkline.v1.subscribers_pb
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SUBSCRIBER']._serialized_start=178
-  _globals['_SUBSCRIBER']._serialized_end=445
-  _globals['_PUTSUBSCRIBERSREQUEST']._serialized_start=447
-  _globals['_PUTSUBSCRIBERSREQUEST']._serialized_end=534
-  _globals['_PUTSUBSCRIBERSRESPONSE']._serialized_start=536
-  _globals['_PUTSUBSCRIBERSRESPONSE']._serialized_end=611
-  _globals['_GETSUBSCRIBERREQUEST']._serialized_start=613
-  _globals['_GETSUBSCRIBERREQUEST']._serialized_end=651
-  _globals['_GETSUBSCRIBERRESPONSE']._serialized_start=653
-  _globals['_GETSUBSCRIBERRESPONSE']._serialized_end=722
-  _globals['_REMOVESUBSCRIBERSREQUEST']._serialized_start=724
-  _globals['_REMOVESUBSCRIBERSREQUEST']._serialized_end=767
-  _globals['_REMOVESUBSCRIBERSRESPONSE']._serialized_start=769
-  _globals['_REMOVESUBSCRIBERSRESPONSE']._serialized_end=796
-  _globals['_LISTSUBSCRIBERSREQUEST']._serialized_start=798
-  _globals['_LISTSUBSCRIBERSREQUEST']._serialized_end=838
-  _globals['_LISTSUBSCRIBERSRESPONSE']._serialized_start=840
-  _globals['_LISTSUBSCRIBERSRESPONSE']._serialized_end=912
-  _globals['_SUBSCRIBERSERVICE']._serialized_start=915
-  _globals['_SUBSCRIBERSERVICE']._serialized_end=1317
+  _globals['_SUBSCRIBER']._serialized_end=484
+  _globals['_SIPPROFILE']._serialized_start=486
+  _globals['_SIPPROFILE']._serialized_end=532
+  _globals['_PUTSUBSCRIBERSREQUEST']._serialized_start=534
+  _globals['_PUTSUBSCRIBERSREQUEST']._serialized_end=621
+  _globals['_PUTSUBSCRIBERSRESPONSE']._serialized_start=623
+  _globals['_PUTSUBSCRIBERSRESPONSE']._serialized_end=698
+  _globals['_GETSUBSCRIBERREQUEST']._serialized_start=700
+  _globals['_GETSUBSCRIBERREQUEST']._serialized_end=738
+  _globals['_GETSUBSCRIBERRESPONSE']._serialized_start=740
+  _globals['_GETSUBSCRIBERRESPONSE']._serialized_end=809
+  _globals['_REMOVESUBSCRIBERSREQUEST']._serialized_start=811
+  _globals['_REMOVESUBSCRIBERSREQUEST']._serialized_end=854
+  _globals['_REMOVESUBSCRIBERSRESPONSE']._serialized_start=856
+  _globals['_REMOVESUBSCRIBERSRESPONSE']._serialized_end=883
+  _globals['_LISTSUBSCRIBERSREQUEST']._serialized_start=885
+  _globals['_LISTSUBSCRIBERSREQUEST']._serialized_end=925
+  _globals['_LISTSUBSCRIBERSRESPONSE']._serialized_start=927
+  _globals['_LISTSUBSCRIBERSRESPONSE']._serialized_end=999
+  _globals['_SUBSCRIBERSERVICE']._serialized_start=1002
+  _globals['_SUBSCRIBERSERVICE']._serialized_end=1404
 # @@protoc_insertion_point(module_scope)

@@ -37,6 +37,7 @@ class Subscriber(_message.Message):
     FORWARD_FIELD_NUMBER: _builtins.int
     MCID_FIELD_NUMBER: _builtins.int
     ECT_FIELD_NUMBER: _builtins.int
+    SIP_FIELD_NUMBER: _builtins.int
     number: _builtins.str
     name: _builtins.str
     calls: _builtins.int
@@ -51,6 +52,8 @@ class Subscriber(_message.Message):
     def mcid(self) -> _mcid_pb2.McidProfile: ...
     @_builtins.property
     def ect(self) -> _ect_pb2.EctProfile: ...
+    @_builtins.property
+    def sip(self) -> Global___SipProfile: ...
     def __init__(
         self,
         *,
@@ -62,14 +65,41 @@ class Subscriber(_message.Message):
         forward: _forwarding_pb2.ForwardingProfile | None = ...,
         mcid: _mcid_pb2.McidProfile | None = ...,
         ect: _ect_pb2.EctProfile | None = ...,
+        sip: Global___SipProfile | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["clip", b"clip", "cug", b"cug", "ect", b"ect", "forward", b"forward", "mcid", b"mcid"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["clip", b"clip", "cug", b"cug", "ect", b"ect", "forward", b"forward", "mcid", b"mcid", "sip", b"sip"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "clip", b"clip", "cug", b"cug", "ect", b"ect", "forward", b"forward", "mcid", b"mcid", "name", b"name", "number", b"number"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "clip", b"clip", "cug", b"cug", "ect", b"ect", "forward", b"forward", "mcid", b"mcid", "name", b"name", "number", b"number", "sip", b"sip"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Subscriber: _TypeAlias = Subscriber  # noqa: Y015
+
+@_typing.final
+class SipProfile(_message.Message):
+    """The subscriber may register SIP phones, with its number as the user name."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PASSWORD_FIELD_NUMBER: _builtins.int
+    DIGEST_FIELD_NUMBER: _builtins.int
+    password: _builtins.str
+    """Only ever given, never returned: the exchange keeps `digest` in its place."""
+    digest: _builtins.str
+    """The MD5 of "NUMBER:trunkline:PASSWORD", in hexadecimal."""
+    def __init__(
+        self,
+        *,
+        password: _builtins.str = ...,
+        digest: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["digest", b"digest", "password", b"password"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SipProfile: _TypeAlias = SipProfile  # noqa: Y015
 
 @_typing.final
 class PutSubscribersRequest(_message.Message):

@@ -29,7 +29,7 @@ class Queries:
         group = system.group
         self._equipped = {
             cic
-            for other in system.config.trunk_groups
+            for other in system.config.ss7_groups
             if (other.point_code, other.protocol) == (group.point_code, group.protocol)
             for cic in other.cics
         }

@@ -1,0 +1,16 @@
+"""Which logic runs a trunk group."""
+
+from collections.abc import Callable, Mapping
+
+from trunkline.config import Config
+from trunkline.config.model import LINES_GROUP
+from trunkline.group import BaseGroup, Takeover
+from trunkline.systems.group import Group
+
+
+def logic_of(config: Config, name: str) -> Callable[[Config, str, str, Mapping[int, bytes], Takeover], BaseGroup]:
+    if name == LINES_GROUP:
+        from trunkline.lines.group import Lines  # protobuf, which an exchange with no subscribers never loads
+
+        return Lines
+    return Group
