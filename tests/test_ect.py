@@ -413,3 +413,12 @@ def test_a_party_that_changes_during_the_loop_check_is_the_one_that_is_announced
     net.east.sends(isup.signal("FAC", 1, options=[CALL_TRANSFER, supplements.notification_option(ACTIVE), new]))
     net.west.sends(lop(reference, NO_LOOP))
     assert told(net.west.expects("FAC", 1)) == (ACTIVE, Number("455500009"))
+
+
+def test_a_call_that_has_come_back_is_not_joined_to_itself_while_its_answer_is_on_the_way():
+    net = Town({ANN: ECT | {"calls": 2}})
+    out = net.ann.dials(C)
+    net.east.sends(isup.acm(1), isup.iam(2, ANN, ANN))
+    into = net.ann.answers()
+    with pytest.raises(Refused, match="LOOP"):
+        net.ann.outcome(net.ann.transfers(into, out))

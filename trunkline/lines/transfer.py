@@ -7,6 +7,7 @@ from zlib import crc32
 
 from msgspec.structs import replace
 
+from trunkline.calls.directory import written
 from trunkline.calls.events import Answer, Bearer, EchoControlNeeded, LoopCheck, LoopVerdict, News, Notification
 from trunkline.lines import numbers
 from trunkline.lines.line import Asker, Line, Transfer
@@ -58,6 +59,8 @@ def begin(board: Switchboard, first: Line, second: Line, asker: Asker) -> None:
             raise Refused(REFUSAL_NOT_ALLOWED, "each call must be answered, or be outgoing and ringing")
     if _connected(board, first, second):
         raise Refused(REFUSAL_LOOP, _LOOP)
+    if _may_have_come_back(board, first, second) or _may_have_come_back(board, second, first):
+        raise Refused(REFUSAL_LOOP, "the answered call is from this subscriber, and may be the ringing one")
     first.transfer, first.intended, second.intended = Transfer(asker), second.id, first.id
     board.ask(first, "PlanTransfer", _question(board, first, second))
 
@@ -70,6 +73,14 @@ def _connected(board: Switchboard, first: Line, second: Line) -> bool:
             return True
         line = board.lines.get(far.twin)
     return False
+
+
+def _may_have_come_back(board: Switchboard, ringing: Line, other: Line) -> bool:
+    """A call that is forwarded to its own caller still rings while the answer travels, and so gets no loop check."""
+    ours, theirs = ringing.call.calling, other.call.calling
+    if ringing.answered or other.dialled or not (ours and theirs):
+        return False
+    return written(ours, board.country_code) == written(theirs, board.country_code)
 
 
 def _question(board: Switchboard, first: Line, second: Line) -> PlanTransferRequest:
