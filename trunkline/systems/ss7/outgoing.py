@@ -12,12 +12,13 @@ from trunkline.calls.events import (
     Digits,
     Envelope,
     Event,
+    Media,
     Release,
     Retry,
     Setup,
     failure,
 )
-from trunkline.calls.legs import OutgoingLeg
+from trunkline.calls.legs import Leg, OutgoingLeg
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.model import LINES_GROUP
 from trunkline.systems.ss7.echo import Backward, with_call_history
@@ -49,6 +50,12 @@ class OutgoingLegs(Machine):
         leg.testing, leg.checking = self.checks.check_this_call(circuit), call.checking
         self.start(circuit, self.TIMERS.address_complete)
         self.seize(circuit, call, testing=leg.testing)
+        if call.sdp is not None and (first := Media.first(call)):
+            self.negotiate(circuit, leg, first)
+
+    def negotiate(self, circuit: Circuit, leg: Leg, media: Media) -> None:
+        if reply := media.silence():
+            self.turn.tell(leg, reply)
 
     def _reason_to_refuse(self, setup: Setup) -> Release | None:
         now = self.turn.now

@@ -29,6 +29,7 @@ from trunkline.calls.events import (
     InformationReply,
     InformationRequest,
     LoopCheck,
+    Media,
     Notification,
     Progress,
     Relayed,
@@ -78,7 +79,7 @@ class Ss7System(IncomingLegs, OutgoingLegs):
 
     def _partner_table(self) -> dict[Phase, Row]:
         say = self._say
-        either: Row = {Gone: self.orphaned, Tunnelled: say, Progress: say}
+        either: Row = {Gone: self.orphaned, Tunnelled: say, Progress: say, Media: self.negotiate}
         incoming: Row = {**either, Release: self.callee_released, InformationRequest: self.answer_or_ask}
         outgoing: Row = {**either, Release: self.caller_released, InformationReply: self.reply, ForwardTransfer: say}
         outgoing |= {Continuity: self.earlier_continuity, InformationRequest: self.no_caller_here}
