@@ -105,6 +105,10 @@ class Call(Event, frozen=True, tag=1):
     sdp: bytes | None = None
     #: Only between the lines and the phones' trunk group: the subscriber whose phone calls, or is called.
     subscriber: str = ""
+    #: The codes of its IAM's optional parameters, in the order in which they came.
+    isup_order: bytes = b""
+    #: How many digits its IAM had, if no end of pulsing followed them.
+    isup_unended: int | None = None
 
 
 class Setup(Event, frozen=True, tag=2):
@@ -236,6 +240,8 @@ class Release(Event, frozen=True, tag=15):
     tup_signal: bytes = b""
     #: When the party cleared, if the message was held up on its way to us.
     when: float | None = None
+    #: The SIP response that ended the call, for a next SIP leg: it too says more than its cause does.
+    sip_status: int = 0
 
 
 class Audit(Event, frozen=True, tag=16):

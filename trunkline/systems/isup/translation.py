@@ -77,6 +77,8 @@ def read_call(iam: Message) -> Call:
         indicators,
         tuple([option for option in iam.options if option[0] not in _INTERPRETED]),
         Cause(Q850.SERVICE_NOT_IMPLEMENTED) if indicators & _PREFERENCE == _ISUP_REQUIRED else None,
+        isup_order=bytes(found) if len(found) == len(iam.options) else bytes([code for code, _ in iam.options]),
+        isup_unended=None if complete else len(digits),
     )
 
 
@@ -105,6 +107,8 @@ def write_call(call: Call, *, testing: bool, hop_counter: int, delay_ms: int) ->
         options.append((_DELAY, min((call.delay_ms or 0) + delay_ms, 0xFFFF).to_bytes(2)))
     if hop_counter:
         options.append((_HOPS, (call.hops or hop_counter).to_bytes()))
+    if len(call.isup_order) > 1:
+        options = _as_they_came(options, call.isup_order)
     mandatory = (
         connection.to_bytes(),
         (forward | call.international).to_bytes(2, "little"),
@@ -113,6 +117,17 @@ def write_call(call: Call, *, testing: bool, hop_counter: int, delay_ms: int) ->
         encode_number(call.called, END_OF_PULSING if call.complete else ""),
     )
     return Message(Type.IAM, mandatory, tuple(options))
+
+
+def _as_they_came(options: list[tuple[int, bytes]], order: bytes) -> list[tuple[int, bytes]]:
+    """Those that are new go last."""
+    codes, ordered = [code for code, _ in options], []
+    for code in order:
+        if code in codes:
+            at = codes.index(code)
+            del codes[at]
+            ordered.append(options.pop(at))
+    return ordered + options
 
 
 def _interworked_options(call: Call) -> Options:
@@ -173,16 +188,22 @@ def _read_anm(m: Message) -> Event:
     octets = m.get(_INDICATORS) if m.options else None
     if not octets:
         return Answer(None, m.options)
-    return Answer(_read_indicators(octets), tuple(option for option in m.options if option[0] != _INDICATORS))
+    # Unless they come first, the indicators stay in `carried` too, to keep their place.
+    return Answer(_read_indicators(octets), m.options[1:] if m.options[0][0] == _INDICATORS else m.options)
 
 
 def _write_anm(event: Answer) -> Message:
-    indicators = ((_INDICATORS, _write_indicators(event.indicators)),) if event.indicators else ()
-    return Message(Type.ANM, (), indicators + event.carried)
+    if not event.indicators:
+        return Message(Type.ANM, (), event.carried)
+    ours, options = (_INDICATORS, _write_indicators(event.indicators)), event.carried
+    if options and supplements.find(options, _INDICATORS):
+        return Message(Type.ANM, (), tuple(ours if option[0] == _INDICATORS else option for option in options))
+    return Message(Type.ANM, (), (ours, *options))
 
 
 def write_connect(event: Answer) -> Message:
-    return Message(Type.CON, (_write_indicators(event.indicators or Indicators()),), event.carried)
+    options = supplements.without(event.carried, (_INDICATORS,))
+    return Message(Type.CON, (_write_indicators(event.indicators or Indicators()),), options)
 
 
 def read_cause(rel: Message) -> Cause:
