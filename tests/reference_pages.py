@@ -5,6 +5,8 @@ from pydantic_core import PydanticUndefined
 from tests.needs import ROOT
 from trunkline import timers
 from trunkline.config import model, subscribers
+from trunkline.systems.sip.mapping import causes as sip_causes
+from trunkline.systems.sip.mapping import diversion
 from trunkline.systems.tup.translation import UNSUCCESSFUL
 from trunkline.wire.tup import Type
 
@@ -50,6 +52,23 @@ def causes():
     return table(("TUP signal", "Becomes cause", "Is sent for cause"), rows)
 
 
+def sip_mapping():
+    def listed(numbers):
+        return ", ".join(map(str, numbers))
+
+    to_cause = [(listed(statuses), cause) for cause, statuses in sip_causes.CAUSES.items()]
+    to_status = [(listed(causes), status) for status, causes in sip_causes.STATUSES.items()]
+    reasons = [(int(reason), f"`{word}`", cause) for reason, (word, cause) in diversion.REASONS.items()]
+    return {
+        "reasons": table(("ISUP's reason", "Diversion's `reason`", "History-Info's `cause`"), reasons),
+        "causes": table(("Status", "Becomes cause"), [*to_cause, ("any other", int(sip_causes.OTHER_CAUSE))])
+        + f"\nThe call overflows to the route's next group on {listed(sip_causes.OVERFLOWS)}.\n",
+        "statuses": table(("Cause", "Becomes status"), [*to_status, ("any other", sip_causes.OTHER_STATUS)])
+        + "\nFrom SIP to SIP the status is kept, but 503 becomes 500, and these go by their cause:\n"
+        + f"3xx, {listed(sip_causes.NOT_PASSED_BACK)}.\n",
+    }
+
+
 PARTS = {
     "exchange-file.md": {
         "exchange": keys(model.Exchange),
@@ -69,6 +88,7 @@ PARTS = {
         "lines": timer_rows(timers.LINES.values()),
     },
     "interworking.md": {"causes": causes()},
+    "sip-mapping.md": sip_mapping(),
 }
 
 
