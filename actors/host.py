@@ -10,10 +10,13 @@ from typing import NamedTuple
 import redis
 
 from actors.group import GroupOwner
-from actors.link import CannotStart, LinkOwner
+from actors.link import LinkOwner
+from actors.link_loops import CannotStart, LinkLoops
 from actors.ownership import Deposed, Grant
+from actors.packet_link import PacketLinkOwner
 from actors.store import GROUP
 from trunkline.config import Config
+from trunkline.config.model import Link
 
 
 class Identity(NamedTuple):
@@ -46,7 +49,7 @@ class Host:
         spare, self._identity = self._identity, self._identity._replace(grant=grant)
         gc.disable()  # loading makes thousands of objects and no garbage, and signalling waits for it
         try:
-            owner = (GroupOwner if grant.kind == GROUP else LinkOwner)(self._config, grant)
+            owner = self._owner(grant)
         except (CannotStart, redis.RedisError) as error:
             self._identity = spare
             self._claimed.release()
@@ -58,7 +61,13 @@ class Host:
         threading.Thread(target=self._serve, args=[owner], name=grant.name, daemon=True).start()
         return None
 
-    def _serve(self, owner: GroupOwner | LinkOwner) -> None:
+    def _owner(self, grant: Grant) -> GroupOwner | LinkLoops:
+        if grant.kind == GROUP:
+            return GroupOwner(self._config, grant)
+        carries_m3ua = isinstance(self._config.any_link(grant.name), Link)
+        return LinkOwner(self._config, grant) if carries_m3ua else PacketLinkOwner(self._config, grant)
+
+    def _serve(self, owner: GroupOwner | LinkLoops) -> None:
         try:
             owner.run()
         except Deposed as error:

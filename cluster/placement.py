@@ -5,7 +5,7 @@ from ipaddress import ip_address
 from actors.store import GROUP
 from cluster.spares import Node
 from trunkline.config import Config
-from trunkline.config.model import LINES_GROUP
+from trunkline.config.model import LINES_GROUP, Link
 
 
 def _is_loopback(host: str) -> bool:
@@ -23,8 +23,10 @@ def eligible(config: Config, kind: str, name: str, nodes: list[Node], home: Node
     elif kind == GROUP:  # the embedded services listen in the state folder
         allowed = beside_us if name == LINES_GROUP and config.services.embedded else nodes
     else:
-        link = config.link(name)
-        if ours := link.listen or link.bind:  # the far end knows us by this address
+        link = config.any_link(name)
+        if (
+            ours := (link.listen or link.bind) if isinstance(link, Link) else link.listen
+        ):  # the far end knows us by this address
             allowed = [node for node in nodes if node.address in ours.hosts] or beside_us
         else:
             allowed = beside_us if _is_loopback(link.address.host) else nodes

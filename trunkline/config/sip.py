@@ -25,6 +25,14 @@ class Source(NamedTuple):
     #: None for any.
     port: int | None
 
+    @property
+    def network(self) -> ipaddress.IPv4Network | ipaddress.IPv6Network | None:
+        """None for a name. An address is a network of one."""
+        try:
+            return ipaddress.ip_network(self.host)
+        except ValueError:
+            return None
+
     def __str__(self) -> str:
         return (f"[{self.host}]" if ":" in self.host and self.port else self.host) + f":{self.port}" * bool(self.port)
 
@@ -133,6 +141,11 @@ class SipGroup(Section):
     international: ClassVar[bool] = False
     satellite: ClassVar[bool] = False
     digital: ClassVar[bool] = False
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """Where its new requests come from."""
+        return (self.peer, *self.accept) if self.peer else self.accept
 
     @property
     def cics(self) -> range:

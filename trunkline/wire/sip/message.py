@@ -166,9 +166,11 @@ def parse(octets: bytes) -> Request | Response:
         raise Malformed("the first line is neither a request nor a status")
     message.via = fields.via(next(iter(fields.split(message.get("via"))), ""))
     status, reason = 400, _complete(message)
+    # On a stream, a message that would be too large comes as its head alone.
+    declared = len(octets) - len(body) + (message.number("content-length") or 0) if reason else 0
     if version != VERSION:
         status, reason = 505, f"{version} is not spoken here"
-    elif len(octets) > MOST_OCTETS or sum(map(len, message.fields.values())) > MOST_FIELDS:
+    elif max(len(octets), declared) > MOST_OCTETS or sum(map(len, message.fields.values())) > MOST_FIELDS:
         status, reason = 513, f"the limits are {MOST_OCTETS} octets and {MOST_FIELDS} header fields"
     if reason:
         raise BadRequest(status, reason, message) if isinstance(message, Request) else Malformed(reason)
