@@ -80,7 +80,7 @@ PARTS = {
     },
     "subscribers.md": {
         name: keys(subscribers.SECTIONS[name])
-        for name in ("subscribers", "cug", "groups", "clip", "forward", "always", "mcid", "ect")
+        for name in ("subscribers", "cug", "groups", "clip", "forward", "always", "mcid", "ect", "sip")
     },
     "timers.md": {
         "isup": timer_rows(timers.ISUP),

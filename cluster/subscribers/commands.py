@@ -1,7 +1,9 @@
 """`trunkline subscribers`. The commands write the database themselves, so the exchange need not be running."""
 
+import getpass
 import json
 import os
+import re
 import sys
 from collections.abc import Callable
 from enum import StrEnum
@@ -32,6 +34,9 @@ Form = Annotated[Format, typer.Option("--format", case_sensitive=False)]
 _SETTINGS = typer.Argument(
     help="Such as clip=yes or forward.always=455500002. An empty value takes a key off.", metavar="KEY=VALUE..."
 )
+AskPassword = Annotated[
+    bool, typer.Option("--ask-password", help="Read the SIP password from the terminal, or from standard input.")
+]
 
 
 def _registry(file: Path) -> "Registry":
@@ -61,12 +66,14 @@ def _settings(words: list[str]) -> dict[str, str]:
     from cluster.subscribers import settings
 
     found: dict[str, str] = {}
-    for word in words:
+    secret = any(re.match("(?i)sip|pass", word) for word in words)  # then a stray word may be part of a password
+    for place, word in enumerate(words, 1):
         name, equals, value = word.partition("=")
         if not equals:
-            raise Misuse(f"{quote(word)} is not KEY=VALUE, as in clip=yes; put quotes around a value with spaces")
+            which = f"setting {place}" if secret else quote(word)
+            raise Misuse(f"{which} is not KEY=VALUE, as in clip=yes; put quotes around a value with spaces")
         if not (key := settings.key_for(name)):
-            raise Misuse(f"unknown key {quote(name)}{settings.nearest(name)}")
+            raise Misuse(f"unknown key {f'in setting {place}' if secret else quote(name)}{settings.nearest(name)}")
         if key == "number":
             raise Misuse("a number cannot be changed; remove the subscriber, and add the other")
         if key in found:
@@ -75,13 +82,27 @@ def _settings(words: list[str]) -> dict[str, str]:
     return found
 
 
-def _edit(file: Path, written: str, words: list[str], *, new: bool) -> None:
+def _ask_password() -> str:
+    try:
+        password = getpass.getpass("SIP password: ") if sys.stdin.isatty() else sys.stdin.readline(1000)
+    except (EOFError, UnicodeError):
+        password = ""
+    if not password.strip():
+        raise Misuse("no password was given")
+    return password.strip()
+
+
+def _edit(file: Path, written: str, words: list[str], *, new: bool, ask: bool) -> None:
     from cluster.subscribers import settings
     from cluster.subscribers.registry import Source, Unknown
     from trunkline.config.profiles import BadProfile
 
     registry, changes = _registry(file), _settings(words)
     number = _read(registry.number, written)
+    if ask:
+        changes[settings.PASSWORD] = _ask_password()
+    if changes.get(settings.PASSWORD) == "":  # only its digest is there to be taken off
+        changes.setdefault(settings.DIGEST, "")
     given = {"number": number} | {key: value for key, value in changes.items() if value}
 
     def edited(_: str, present: "Subscriber | None") -> "Subscriber":
@@ -99,15 +120,27 @@ def _edit(file: Path, written: str, words: list[str], *, new: bool) -> None:
 
 
 @app.command()
-def add(number: Number, words: Annotated[list[str] | None, _SETTINGS] = None, config: Running = DEFAULT_FILE) -> None:
+def add(
+    number: Number,
+    words: Annotated[list[str] | None, _SETTINGS] = None,
+    config: Running = DEFAULT_FILE,
+    ask: AskPassword = False,
+) -> None:
     """Add a subscriber."""
-    _edit(config, number, words or [], new=True)
+    _edit(config, number, words or [], new=True, ask=ask)
 
 
 @app.command("set")
-def change(number: Number, words: Annotated[list[str], _SETTINGS], config: Running = DEFAULT_FILE) -> None:
+def change(
+    number: Number,
+    words: Annotated[list[str] | None, _SETTINGS] = None,
+    config: Running = DEFAULT_FILE,
+    ask: AskPassword = False,
+) -> None:
     """Change some of a subscriber's settings."""
-    _edit(config, number, words, new=False)
+    if not (words or ask):
+        raise Misuse("give at least one KEY=VALUE, such as clip=yes")
+    _edit(config, number, words or [], new=False, ask=ask)
 
 
 @app.command()
@@ -121,7 +154,8 @@ def remove(numbers: Annotated[list[str], typer.Argument(metavar="NUMBER...")], c
 def _print_json(entry: "Entry") -> None:
     from trunkline.config.profiles import to_mapping
 
-    print(json.dumps(to_mapping(entry.subscriber) | {"source": entry.source}))
+    secret = {"sip": True} if entry.subscriber.HasField("sip") else {}
+    print(json.dumps(to_mapping(entry.subscriber) | secret | {"source": entry.source}))
 
 
 @app.command()
@@ -137,7 +171,7 @@ def show(number: Number, config: Running = DEFAULT_FILE, form: Form = Format.TAB
     if form is Format.JSONL:
         _print_json(entry)
         return
-    found = settings.flat(entry.subscriber) | {"source": entry.source}
+    found = settings.shown(entry.subscriber) | {"source": entry.source}
     for key, value in found.items():
         print(f"{key:{max(map(len, found))}}  {value}")
 
@@ -157,7 +191,7 @@ def list_all(
         for entry in entries:
             _print_json(entry)
         return
-    line = "{:16}  {:10}  {:25}  {}".format  # fixed widths, so that a million rows need not be read first
+    line = "{:16}  {:10}  {:29}  {}".format  # fixed widths, so that a million rows need not be read first
     print(line("number", "source", "services", "name"))
     for subscriber, source in entries:
         services = ",".join(field.name for field, _ in subscriber.ListFields() if field.name in SERVICES)

@@ -95,9 +95,11 @@ class Import:
         for number, (present, _) in self._registry.get_many(outcome.changed[:_EXAMPLES]).items():
             old, new = settings.flat(present), settings.flat(self._merged(number, present))
             changes = (
-                f"{key} {old.get(key, '(none)')} -> {new.get(key, '(none)')}"
+                "another SIP password"
+                if key == settings.DIGEST
+                else f"{key} {old.get(key, '(none)')} -> {new.get(key, '(none)')}"
                 for key in settings.KEYS
-                if old.get(key) != new.get(key)
+                if old.get(key) != new.get(key) and (key != settings.DIGEST or (key in old and key in new))
             )
             lines.append(f"change {number}: {'; '.join(changes)}")
         lines += (f"remove {number}" for number in outcome.removed[:_EXAMPLES])

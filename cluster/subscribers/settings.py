@@ -11,7 +11,8 @@ from trunkline.config.profiles import BadProfile, read_mapping, to_mapping
 from trunkline.config.section import Section
 from trunkline.v1.subscribers_pb2 import Subscriber
 
-SERVICES = ("cug", "clip", "forward", "mcid", "ect")
+SERVICES = ("cug", "clip", "forward", "mcid", "ect", "sip")
+PASSWORD, DIGEST = "sip.password", "sip.digest"
 _GROUPS = "cug.groups"
 _RULES = tuple(f"forward.{condition}" for condition in subscribers.CONDITIONS)
 
@@ -73,7 +74,7 @@ def edited(present: Subscriber | None, keys: Collection[str], given: Mapping[str
     content = to_mapping(present) if present else {}
     values = {key: _value(key, word) for key, word in given.items()}
     # A column of `no` must not give everyone the service that it belongs to.
-    noes = [key for key, value in values.items() if value == "no" and key != "name"]
+    noes = [key for key, value in values.items() if value == "no" and key not in ("name", PASSWORD, DIGEST)]
     asked = [key for key in values if key not in noes]
     for key in noes:
         if key in _HEADS and (under := _under(key, asked)):
@@ -91,13 +92,18 @@ def edited(present: Subscriber | None, keys: Collection[str], given: Mapping[str
         if key in SERVICES and values[key] == "yes":
             section.setdefault(last, {})
         elif key in SERVICES:
-            raise BadProfile([((key,), f"{key}: takes yes or no, not {quote(values[key])}")])
+            instead = f"; a password goes in `{PASSWORD}`" if key == "sip" else f", not {quote(values[key])}"
+            raise BadProfile([((key,), f"{key}: takes yes or no{instead}")])
         else:
             section[last] = values[key]
     for key in noes:
         *above, last = _PATHS[key]
         if key not in _HEADS and (found := _section(content, above)) is not None:
             found[last] = "no"
+    if PASSWORD in asked:
+        content["sip"].pop("digest", None)
+    elif content.get("sip") == {} and "sip" not in asked:
+        del content["sip"]
     return read_mapping(content, country)
 
 
@@ -153,6 +159,11 @@ def flat(subscriber: Subscriber) -> dict[str, str]:
     for key, value in to_mapping(subscriber).items():
         add(key, value)
     return found
+
+
+def shown(subscriber: Subscriber) -> dict[str, str]:
+    """Without the digest, which would let its reader register."""
+    return {key: value for key, value in flat(subscriber).items() if key != DIGEST}
 
 
 def _written_group(group: dict[str, Any]) -> str:

@@ -139,7 +139,8 @@ class Sheet:
                 self.findings.append(Finding(row, f"has {len(record)} of the header's {width} cells"))
             elif stray := [cell for cell in [*(record[place] for place in unnamed), *record[width:]] if cell.strip()]:
                 hint = f"if a cell has a {separator!r} in it, put quotation marks around it"
-                self.findings.append(Finding(row, f"{quote(stray[0])} is under no heading; {hint}"))
+                cell = "a cell" if settings.PASSWORD in self._places else quote(stray[0])
+                self.findings.append(Finding(row, f"{cell} is under no heading; {hint}"))
             elif record[at][:1].isdigit() or settings.key_for(record[at]) != "number":  # not the header again
                 found = ((key, cells.plain(record[place])) for key, place in self._places.items() if record[place])
                 yield row, {key: cell for key, cell in found if cell}

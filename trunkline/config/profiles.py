@@ -13,6 +13,7 @@ from trunkline.config.loader import explain
 from trunkline.config.subscribers import CONDITIONS, Clip, Cug, Forward, Subscriber
 from trunkline.config.values import at_home
 from trunkline.v1 import clip_pb2, cug_pb2, forwarding_pb2, subscribers_pb2
+from trunkline.wire.sip import digest
 
 _RESTRICTIONS = {
     "on_request": clip_pb2.RESTRICTION_ON_REQUEST,
@@ -80,6 +81,8 @@ def to_message(subscriber: Subscriber, country_code: str) -> subscribers_pb2.Sub
     if subscriber.ect:
         message.ect.SetInParent()
         message.ect.private_network = subscriber.ect.private_network
+    if sip := subscriber.sip:
+        message.sip.digest = sip.digest or digest.secret(message.number, sip.password or "")
     return message
 
 
@@ -132,6 +135,8 @@ def to_mapping(message: subscribers_pb2.Subscriber) -> dict[str, Any]:
         content["mcid"] = _switched_on(message.mcid, "every_call", "hold")
     if message.HasField("ect"):
         content["ect"] = _switched_on(message.ect, "private_network")
+    if message.HasField("sip"):  # a new password, put into a profile that was read, replaces its digest
+        content["sip"] = {"password": message.sip.password} if message.sip.password else {"digest": message.sip.digest}
     return content
 
 

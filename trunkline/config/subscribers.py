@@ -1,12 +1,13 @@
 """A subscriber's keys. The exchange file, the command line, a spreadsheet and gRPC are all checked by these."""
 
+import re
 import unicodedata
 from collections.abc import Iterator
 from functools import cache
 from typing import Annotated, Any
 from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from trunkline import schedule
 from trunkline.config import values
@@ -17,6 +18,7 @@ CONDITIONS = ("always", "busy", "no_reply", "unreachable")
 #: Of groups, of other numbers, and of periods in a schedule.
 MOST_ITEMS = 100
 _LONGEST_NAME = 200
+SHORTEST_PASSWORD, _LONGEST_PASSWORD = 8, 200
 
 
 def _name(value: object) -> str:
@@ -47,6 +49,30 @@ def _preferential(value: object) -> int | str:
 def _service(given: object) -> object:
     """`yes` gives a service with its defaults."""
     return given if isinstance(given, dict | list) else {} if values.yes_or_no(given) else None
+
+
+def _password(value: object) -> str:
+    word = values.text(value)
+    if not (SHORTEST_PASSWORD <= len(word) <= _LONGEST_PASSWORD and word.isprintable()):
+        raise ValueError(f"takes {SHORTEST_PASSWORD} to {_LONGEST_PASSWORD} printable characters")
+    return word
+
+
+def _digest(value: object) -> str:
+    if not re.fullmatch("[0-9a-f]{32}", word := values.text(value).lower()):
+        raise ValueError("takes 32 hexadecimal digits")
+    return word
+
+
+def _credentials(given: object) -> object:
+    """Nothing that is given is quoted, since a slip can put a password anywhere in it."""
+    if given is False or (isinstance(given, str) and given.strip().casefold() in ("no", "off", "false")):
+        return None
+    if isinstance(given, Sip) or given is None:
+        return given
+    if not isinstance(given, dict) or list(given) not in (["password"], ["digest"]) or None in given.values():
+        raise ValueError('takes either a password or a digest, like {password: "..."}')
+    return given
 
 
 def _short_for(name: str) -> BeforeValidator:
@@ -155,6 +181,15 @@ class Ect(Section):
     private_network: Switch = key("The subscriber is a private network, with its own transfers and loop checks.", False)
 
 
+class Sip(Section):
+    password: Annotated[str | None, read_as(_password), Field(repr=False)] = key(
+        f"At least {SHORTEST_PASSWORD} characters. The exchange keeps only its digest.", None
+    )
+    digest: Annotated[str | None, read_as(_digest), Field(repr=False)] = key(
+        "Instead of `password`: the MD5 of `NUMBER:trunkline:PASSWORD`, in hexadecimal.", None
+    )
+
+
 class Subscriber(Section):
     number: PhoneNumber = key("Up to 15 digits. It needs no route, and comes before any.")
     name: Annotated[str, read_as(_name)] = key("For the operator. It is not signalled.", "")
@@ -166,6 +201,9 @@ class Subscriber(Section):
     forward: Annotated[Forward | None, _SERVICE] = key("Call forwarding. `yes` lets the subscriber set it.", None)
     mcid: Annotated[Mcid | None, _SERVICE] = key("Malicious call identification. `yes` gives the defaults.", None)
     ect: Annotated[Ect | None, _SERVICE] = key("Explicit call transfer. `yes` gives the defaults.", None)
+    sip: Annotated[Sip | None, BeforeValidator(_credentials)] = key(
+        "SIP phones may register, with the number as their user name.", None
+    )
 
     def mistakes(self, country_code: str) -> Iterator[tuple[Where, str]]:
         """What no single value shows."""
@@ -189,4 +227,5 @@ SECTIONS: dict[str, type[Section]] = {
     **dict.fromkeys(CONDITIONS, Rule),
     "mcid": Mcid,
     "ect": Ect,
+    "sip": Sip,
 }
