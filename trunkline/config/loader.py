@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from trunkline.config import rules
+from trunkline.config import rules, sip_rules
 from trunkline.config.document import Document
 from trunkline.config.findings import ConfigError, Finding, Mistake, NotBuilt, Where, quote, suggest
 from trunkline.config.model import KINDS, SECTIONS, AnyLink, Config
@@ -29,16 +30,22 @@ def _no_collection() -> Iterator[None]:
 
 
 @_no_collection()
-def load(path: str | os.PathLike[str], warn: Callable[[Finding], object] | None = None) -> Config:
-    """Read an exchange file. Mistakes raise `ConfigError`, and each warning goes to `warn`."""
+def load(
+    path: str | os.PathLike[str], warn: Callable[[Finding], object] | None = None, *, starting: bool = False
+) -> Config:
+    """Read an exchange file. Mistakes raise `ConfigError`, and each warning goes to `warn`.
+
+    `starting` also reads the TLS links' files, which an operator who only asks for the status may not be let into.
+    """
     file, warn = Path(path), warn or (lambda _: None)
+    text = ""
     try:
-        document = Document(read_text(file, warn))
+        document = Document(text := read_text(file, warn))
     except Mistake as mistake:
-        raise ConfigError(str(file), [mistake.finding]) from None
+        raise ConfigError(str(file), [_without_secrets(mistake.finding, text)]) from None
     config = _check(document.content, str(file), document.line)
-    for where, text in rules.warnings(config):
-        warn(Finding(document.line(where), f"warning: {text}"))
+    for where, remark in rules.warnings(config):
+        warn(Finding(document.line(where), f"warning: {remark}"))
     folder, exchange, services = file.absolute().parent, config.exchange, config.services
     found: dict[str, object] = {
         "exchange": exchange.model_copy(update={"state_dir": folder / os.path.expanduser(exchange.state_dir)})
@@ -46,7 +53,17 @@ def load(path: str | os.PathLike[str], warn: Callable[[Finding], object] | None 
     if services.token_file:
         found["services"] = services.model_copy(update={"token_file": folder / os.path.expanduser(services.token_file)})
     found["links"] = tuple(_with_files_in(folder, link) for link in config.links)
-    return config.model_copy(update=found)
+    config = config.model_copy(update=found)
+    if starting and (unusable := list(sip_rules.unusable_files(config))):
+        raise ConfigError(str(file), [Finding(document.line(where), remark) for where, remark in unusable])
+    return config
+
+
+def _without_secrets(finding: Finding, text: str) -> Finding:
+    """A mistake of syntax quotes its line."""
+    line = "".join(text.split("\n")[finding.line - 1 : finding.line]).strip() if finding.line else ""
+    secret = re.search("password|digest|sip *:", line, re.IGNORECASE)
+    return finding._replace(text=finding.text.replace(f" near {quote(line)}", "")) if secret else finding
 
 
 def _with_files_in(folder: Path, link: AnyLink) -> AnyLink:
@@ -80,10 +97,11 @@ def _check(content: object, source: str, line: Callable[[Where], int | None]) ->
 
 
 def _without_consequences(errors: list[ErrorDetails]) -> list[ErrorDetails]:
-    """A protocol that is not built would have other keys, and complaints about them would hide the cause."""
+    """What is not built would have other keys, and complaints about them would hide the cause."""
 
     def not_built(error: ErrorDetails) -> bool:
-        return isinstance(error.get("ctx", {}).get("error"), NotBuilt)
+        connects = error["loc"][2:] == ("sip link", "connect")
+        return connects or isinstance(error.get("ctx", {}).get("error"), NotBuilt)
 
     items = {error["loc"][:2] for error in errors if not_built(error)}
     return [error for error in errors if not_built(error) or error["loc"][:2] not in items]
@@ -94,7 +112,11 @@ def explain(error: ErrorDetails) -> str:
     under = error["loc"][0] if section in KINDS else section
     if key in KINDS:  # the item as a whole
         key = str(error["loc"][0])
+    if key.casefold().startswith("password") and key[8:9] in (":", "=", " "):  # the rest of it is the password
+        return "unknown key that starts with 'password'; put a colon and a space after that word"
     match error["type"]:
+        case "extra_forbidden" if key == "connect" and section == "sip link":
+            return "a SIP link only has `listen`, with our own address; the far end's is the `peer` of a trunk group"
         case "extra_forbidden" if error["input"] is None and ":" in key:
             return f"unknown key {quote(key)}; put a space after the colon"
         case "extra_forbidden" if error["input"] is None and key[:1].isdigit():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
+from trunkline.config import gateway_rules, sip_rules
 from trunkline.config.findings import Where, quote, suggest
 from trunkline.config.model import LINES_GROUP, Config, Link, TrunkGroup
 from trunkline.config.values import at_home, format_cics
@@ -14,7 +15,9 @@ def mistakes(config: Config, line: Callable[[Where], int | None]) -> Remarks:
     yield from _duplicates(config, line)
     yield from _links(config)
     yield from _trunk_groups(config)
+    yield from gateway_rules.mistakes(config)
     yield from _routes(config)
+    yield from sip_rules.mistakes(config)
     yield from _unknown_timers(("lines",), "`lines`", list(config.lines.timers), LINES)
     for at, subscriber in enumerate(config.subscribers):
         for where, text in subscriber.mistakes(config.exchange.country_code):
@@ -27,6 +30,8 @@ def warnings(config: Config) -> Remarks:
         yield from _unusual_timers(("trunk_groups", at), group.timers, TIMERS[group.protocol])
         if isinstance(group, TrunkGroup) and group.simulated_media:
             yield ("trunk_groups", at, "simulated_media"), "tone tests are simulated: no speech path is checked"
+    yield from sip_rules.warnings(config)
+    yield from gateway_rules.warnings(config)
     if address := config.exchange.web:
         yield ("exchange", "web"), f"this version of Trunkline does not have `web`, so nothing listens on {address}"
     if config.exchange.ray and not config.exchange.redis:
@@ -110,7 +115,7 @@ def _trunk_groups(config: Config) -> Remarks:
             both = format_cics(cic for cic in group.cics if owner[cic] == other)
             yield (*here, "cics"), f"CICs {both} overlap those of trunk group {quote(groups[other].name)}"
         for key in ("continuity_check", "echo_control"):
-            if getattr(group, key) and not group.simulated_media:
+            if getattr(group, key) and not (group.media or group.simulated_media):
                 yield (*here, key), f"`{key}` needs a media side, and this trunk group is signalling only"
         if group.simulated_media and (strangers := set(group.simulated_media.broken).difference(group.cics)):
             yield (*here, "simulated_media"), f"this trunk group has no CIC {format_cics(strangers)}"
