@@ -23,6 +23,8 @@ from trunkline.wire.sip.message import BadRequest, reply_port, warning
 FROM_A_PORT, FROM_A_HOST, FROM_ALL = 100, 500, 2_000
 #: Their messages with a token of ours. A trunk's calls may go on from any address, so this is wider.
 IN_DIALOG_FROM_A_PORT, IN_DIALOG_FROM_ALL = 2_000, 5_000
+#: A source can be forged, so our own answer is never much longer than its request.
+_MOST_GROWTH = 512
 
 Sorted = tuple[Delivery | Reply, ...]
 
@@ -149,4 +151,6 @@ class SipSorter(PacketSorter):
         # A repeat gets the same tag (RFC 3261 §8.2.7). It names no group, so the ACK ends here.
         tag = f"x{crc32((request.get('call-id') + request.via.branch).encode()):08x}"
         octets = sip.respond(request, packet.host, packet.port, status, tag, [warning(why)])
+        if len(octets) > len(packet.octets) + _MOST_GROWTH:
+            return ()
         return (Reply(packet.host, reply_port(request, packet.port, stream=self._stream), octets),)

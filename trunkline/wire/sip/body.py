@@ -8,6 +8,8 @@ from trunkline.wire.sip import fields
 from trunkline.wire.sip.message import Message, read_fields, split_head
 
 SDP, ISUP, MULTIPART = "application/sdp", "application/isup", "multipart/mixed"
+#: RFC 2046 allows 70.
+_LONGEST_BOUNDARY = 200
 _ISUP_FIELDS = [
     ("Content-Type", "application/ISUP;version=itu-t92+"),
     ("Content-Disposition", "signal;handling=optional"),
@@ -46,10 +48,13 @@ def _part(found: dict[str, list[str]], content: bytes, *, nested: bool) -> Body:
 
 def _parts(content: bytes, boundary: str) -> list[tuple[dict[str, list[str]], bytes]]:
     """As octets throughout: an ISUP part may hold any, and may end in CR or LF."""
-    if not boundary:
-        raise Malformed("a multipart body has no boundary")
-    delimiter = rb"\r\n--" + re.escape(boundary.encode("latin-1")) + rb"(--|[ \t]*(?=\r\n))"
-    _, *pieces = re.split(delimiter, b"\r\n" + content)
+    if not 0 < len(boundary) <= _LONGEST_BOUNDARY:
+        raise Malformed("a multipart body has no boundary, or too long a one")
+    dashed = b"--" + re.escape(boundary.encode("latin-1"))
+    # The first delimiter shows how lines end. To take either way would cost an ISUP part its last CR.
+    first = re.search(rb"^" + dashed + rb"[ \t]*+(\r?\n)", content, re.MULTILINE)
+    end = first[1] if first else b"\r\n"
+    _, *pieces = re.split(end + dashed + rb"(--|[ \t]*+(?=" + end + rb"))", end + content)
     if b"--" not in pieces[::2]:
         raise Malformed("a multipart body does not end with its boundary")
     parts = []

@@ -9,7 +9,8 @@ from trunkline.wire import Malformed
 TOKEN = r"[A-Za-z0-9.!%*_+`'~-]+"
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
 _HOST_AND_PORT = r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]{1,253})(?:[ \t]*:[ \t]*([0-9]{1,5}))?"
-_ITEM = re.compile(rf'(?:[^,"<]++|{_QUOTED}|<[^<>]*+>|["<])++')
+#: A quotation that is never closed takes the rest, or each later quotation mark would search it again.
+_ITEM = re.compile(rf'(?:[^,"<]++|{_QUOTED}?|<[^<>]*+>|<)++')
 _PARAMETER = re.compile(rf';[ \t]*+([^;= \t"]++)(?:[ \t]*+=[ \t]*+({_QUOTED}|[^; \t]*+))?')
 _NAME_ADDRESS = re.compile(rf'[ \t]*+({_QUOTED}|[^"<]*+)[ \t]*+<([^<> \t]++)>(.*)')
 _BARE_ADDRESS = re.compile(r'[ \t]*+()([A-Za-z]++:[^;<>" \t]++)(.*)')

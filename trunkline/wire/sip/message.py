@@ -35,7 +35,7 @@ _FOLD = re.compile(r"\n[ \t]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 _FIELD = re.compile(rf"^({fields.TOKEN})[ \t]*:[ \t]*(.*)$", re.MULTILINE)
 _REQUEST_LINE = re.compile(rf"({fields.TOKEN}) ([!-~]+) ([Ss][Ii][Pp]/[0-9]+\.[0-9]+) *")
-_STATUS_LINE = re.compile(r"[Ss][Ii][Pp]/2\.0 ([1-6][0-9][0-9])(?: (.*))?")
+_STATUS_LINE = re.compile(r"[Ss][Ii][Pp]/2\.0 +([1-6][0-9][0-9])(?: ([^\x00-\x08\x0a-\x1f\x7f]*))?")
 _CSEQ = re.compile(rf"0*([0-9]{{1,10}})[ \t]+({fields.TOKEN})")
 
 PHRASES = {
@@ -170,11 +170,16 @@ def parse(octets: bytes) -> Request | Response:
     declared = len(octets) - len(body) + (message.number("content-length") or 0) if reason else 0
     if version != VERSION:
         status, reason = 505, f"{version} is not spoken here"
-    elif max(len(octets), declared) > MOST_OCTETS or sum(map(len, message.fields.values())) > MOST_FIELDS:
+    elif max(len(octets), declared) > MOST_OCTETS or _count(message) > MOST_FIELDS:
         status, reason = 513, f"the limits are {MOST_OCTETS} octets and {MOST_FIELDS} header fields"
     if reason:
         raise BadRequest(status, reason, message) if isinstance(message, Request) else Malformed(reason)
     return message
+
+
+def _count(message: Message) -> int:
+    """Each Via counts, since a response gives each a line of its own."""
+    return sum(map(len, message.fields.values())) + sum(line.count(",") for line in message.fields["via"])
 
 
 def _complete(message: Message) -> str | None:
@@ -212,7 +217,7 @@ def echoed(request: Request, host: str, port: int) -> list[tuple[str, str]]:
     top, *others = request.values("via")
     via = request.via
     if "rport" in via.parameters or via.host != host:
-        top = re.sub(r"[ \t]*;[ \t]*(rport|received)(?![\w-])([ \t]*=[^;]*)?", "", top, flags=re.IGNORECASE)
+        top = re.sub(r";[ \t]*+(rport|received)(?![\w-])([ \t]*+=[^;]*)?", "", top, flags=re.IGNORECASE)
         top += f";received={host}" + f";rport={port}" * ("rport" in via.parameters)
     named = (("From", "from"), ("Call-ID", "call-id"), ("CSeq", "cseq"), ("To", "to"))
     return [*(("Via", each) for each in (top, *others)), *((name, request.get(key)) for name, key in named)]
