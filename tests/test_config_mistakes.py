@@ -174,8 +174,6 @@ SHAPES = [
     (FILE + "x: &x [*x]", 15, "aliases loop"),
 ]
 NOT_BUILT = [
-    (*new_link("name: sip, listen: 'sip+udp://127.0.0.1:5060'"), "SIP links such as 'sip+udp://'"),
-    (*new_group("name: pbx, protocol: sip, peer: '127.0.0.1:5070'"), "the protocol 'sip'; it has isup, tup"),
     *((edited("isup", name), 8, f"the protocol {name!r}") for name in ("SSUTR2", "ccitt4", "ccitt5", "ccitt5bis")),
 ]
 
@@ -271,6 +269,7 @@ def test_no_value_of_any_key_raises_anything_else(tmp_path, data, value):
     content = document.Document(FILE).content
     name = data.draw(st.sampled_from(["", *content]))
     section = content.get(name, content)
-    key = data.draw(st.sampled_from(list(SECTIONS[name].model_fields)))
+    kind = {"links": "m3ua link", "trunk_groups": "ss7 group"}.get(name, name)
+    key = data.draw(st.sampled_from(list(SECTIONS[kind].model_fields)))
     (section[0] if isinstance(section, list) else section)[key] = value
     loads_or_is_refused(tmp_path / "exchange.yaml", json.dumps(content, ensure_ascii=False).encode())

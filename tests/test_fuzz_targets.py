@@ -34,6 +34,8 @@ def broken(*_):
         ("tup", "trunkline.wire.tup._bits", lambda *_: 0, "changes when it is written"),
         ("m3ua", "trunkline.wire.m3ua.split", lambda _: ([], b"", None), "framing lost"),
         ("link", "trunkline.links.link._covers", broken, "planted"),
+        ("sip", "trunkline.wire.sip.body.write", lambda *_: ([], b""), "changes when it is written"),
+        ("sip_link", "trunkline.links.sip.warning", broken, "planted"),
         ("exchange_isup", "trunkline.systems.group.Group._envelope", broken, "internal fault"),
         ("exchange_tup", "trunkline.systems.group.Group._envelope", lambda *_: None, "no call goes east"),
         ("exchange_file", "trunkline.config.document._syntax_mistake", broken, "planted"),

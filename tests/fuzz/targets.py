@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from tests.fuzz import codecs, exchange, exchange_file, link, seeds, stored
+from tests.fuzz import codecs, exchange, exchange_file, link, seeds, sip, stored
 
 
 class Target(NamedTuple):
@@ -27,6 +27,8 @@ TARGETS = {
     "tup": Target(codecs.tup_message, seeds.tup_messages, 3000),
     "m3ua": Target(codecs.m3ua_stream, seeds.m3ua_streams, 2000),
     "link": Target(link.link_stream, seeds.link_streams, 2000, weight=2, most_octets=10_000),
+    "sip": Target(sip.message, sip.messages, 1500, weight=2, most_octets=20_000),
+    "sip_link": Target(sip.link_stream, sip.messages, 1000, weight=2, most_octets=20_000),
     "exchange_isup": _exchange("isup", "isup"),
     "exchange_tup": _exchange("tup", "tup"),
     "exchange_isup_to_tup": _exchange("isup", "tup"),
