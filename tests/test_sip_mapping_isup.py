@@ -154,7 +154,7 @@ def test_backward_messages_are_exact(message, status, first):
 @pytest.mark.parametrize(
     ("status", "octets", "first", "kind", "written"),
     [
-        (183, CPG, True, AddressComplete, "06 1004 01 290101 00"),
+        (183, CPG, True, AddressComplete, "06 1204 01 290101 00"),
         (183, ACM, False, Progress, "2c 01 00"),
         (200, bytes.fromhex("09 01 2e0100 11021614 00"), True, Answer, "07 1614 01 2e0100 00"),
         (200, ACM, False, Answer, "09 00"),

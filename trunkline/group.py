@@ -19,6 +19,7 @@ from trunkline.calls.records import CallRecord
 from trunkline.calls.turn import Notice, Turn
 from trunkline.config.model import Config
 from trunkline.mail import (
+    Errand,
     MediaRequest,
     Question,
     Renumbered,
@@ -42,7 +43,7 @@ class Outputs(NamedTuple):
     records: list[CallRecord]
     counts: Counter[str]
     notices: list[Notice]
-    to_lines: Sequence[ToLine] = ()
+    to_lines: Sequence[ToLine | Errand] = ()
     questions: Sequence[Question] = ()
 
 

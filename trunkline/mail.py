@@ -102,7 +102,7 @@ class Command(Mail, tag=7):
                 if fits
                 else f"the channels of the SIP group {group.name} can only be blocked for maintenance, or reset"
             )
-        if self.order is Order.TEST and not group.simulated_media:
+        if self.order is Order.TEST and not (group.media or group.simulated_media):
             return f"trunk group {group.name} is signalling only, so it cannot make a continuity check"
         if self.order is Order.QUERY and group.protocol != "isup":
             return f"only ISUP has a circuit query, and trunk group {group.name} speaks {group.protocol.upper()}"
@@ -244,6 +244,14 @@ class ToLine(Mail, tag=22):
     offer: str = ""
 
 
+class Errand(Mail, tag=24):
+    """A phone's `Forward` request, for the API, which answers with `Advice` that holds the `Outcome`."""
+
+    ticket: str
+    subscriber: str
+    request: bytes
+
+
 class Question(Struct, frozen=True, gc=False):
     """A request for a service. It is never stored: a new owner asks again."""
 
@@ -308,5 +316,5 @@ class Unpacker(Generic[T]):
 
 unpack_group_mail = Unpacker(list[ToGroup])
 unpack_link_mail = Unpacker(list[ToLink])
-unpack_line_mail = Unpacker(list[ToLine])
+unpack_line_mail = Unpacker(list[ToLine | Errand])
 unpack_records = Unpacker(list[CallRecord])

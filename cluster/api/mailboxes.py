@@ -112,7 +112,9 @@ def _still_waits(letter: _Letter) -> bool:
     return True
 
 
-async def read_inbox(store: Store, fresh: asyncio.Event, deliver: Callable[[mail.ToLine], None]) -> None:
+async def read_inbox(
+    store: Store, fresh: asyncio.Event, deliver: Callable[[mail.ToLine], None], run: Callable[[mail.Errand], None]
+) -> None:
     """It keeps no cursor, behind which a store that was wiped or rolled back could hide mail."""
     connection = store.async_connection()
     read = ("XREAD", "COUNT", _MOST_READ, "BLOCK", _BLOCK_MS, "STREAMS", store.api, "0")
@@ -134,6 +136,6 @@ async def read_inbox(store: Store, fresh: asyncio.Event, deliver: Callable[[mail
                     log.warning("mail from the lines is dropped, since %s", error)
                     continue
                 for item in items:
-                    deliver(item)
+                    run(item) if isinstance(item, mail.Errand) else deliver(item)
     finally:
         await connection.disconnect(nowait=True)

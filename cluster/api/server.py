@@ -14,6 +14,7 @@ from pathlib import Path
 import uvloop
 
 from actors.store import Store
+from cluster.api.errands import Errands
 from cluster.api.forwarding import Forwarding
 from cluster.api.lines import Lines
 from cluster.api.mailboxes import Outbox, read_inbox
@@ -69,7 +70,7 @@ async def serving(config: Config) -> AsyncIterator[list[str]]:
         switchboard, forwarding = Switchboard(outbox.post), Forwarding(config, registry)
         stack.push_async_callback(roll.close)
         stack.push_async_callback(forwarding.close)
-        lines = Lines(switchboard, outbox, roll, forwarding)
+        lines, errands = Lines(switchboard, outbox, roll, forwarding), Errands(forwarding, outbox.post)
         servicers = {
             "trunkline.v1.LineService": partial(add_LineServiceServicer_to_server, lines),
             "trunkline.v1.SubscriberService": partial(add_SubscriberServiceServicer_to_server, Subscribers(config)),
@@ -84,7 +85,7 @@ async def serving(config: Config) -> AsyncIterator[list[str]]:
         # The mail stops before the streams end, so that a stop detaches nobody and hangs up nothing.
         stack.callback(switchboard.close_all)
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        for work in (outbox.run(), read_inbox(store, outbox.fresh, switchboard.deliver)):
+        for work in (outbox.run(), read_inbox(store, outbox.fresh, switchboard.deliver, errands.run)):
             stack.callback(tasks.create_task(work).cancel)
         yield addresses
 

@@ -104,9 +104,7 @@ class CallControl:
                 usable = ours or route is Verdict.AMBIGUOUS or not isinstance(route, Verdict)
                 route = Verdict.AMBIGUOUS if usable else Verdict.TOO_SHORT
             elif ours:
-                self._begin_walk(
-                    leg, call, Walk(call.called, len(call.called.digits), [LINES_GROUP], ()), complete=True
-                )
+                self.offer_to_lines(leg, call)
                 return None
         if route is Verdict.TOO_SHORT and not final:
             self._await(leg, Wait.NEEDED_DIGITS, self._timers.needed)
@@ -128,6 +126,9 @@ class CallControl:
         walk = Walk(_translate(call.called, route), route.length[1], via, route.reroute_on)
         self._begin_walk(leg, call, walk, complete=complete)
         return None
+
+    def offer_to_lines(self, leg: IncomingLeg, call: Call) -> None:
+        self._begin_walk(leg, call, Walk(call.called, len(call.called.digits), [LINES_GROUP], ()), complete=True)
 
     def _begin_walk(self, leg: IncomingLeg, call: Call, walk: Walk, *, complete: bool) -> None:
         leg.call, leg.walk = replace(call, complete=complete, hops=call.hops and call.hops - 1), walk
@@ -156,21 +157,28 @@ class CallControl:
     def _await(self, leg: IncomingLeg, wait: Wait, seconds: float) -> None:
         leg.wait, leg.deadline = wait, self._turn.now + seconds
 
-    def more_digits(self, leg: IncomingLeg, more: Digits) -> Release | None:
+    def collect(self, leg: IncomingLeg, more: Digits) -> bool:
+        """Add digits to the number, and do nothing about them yet. False if it was complete already."""
         call, walk = leg.call, leg.walk
         if call.complete:
-            return None
+            return False
         digits = call.called.digits + more.digits
         complete = more.complete or (walk is not None and len(digits) >= walk.most)
         leg.call = replace(call, called=replace(call.called, digits=digits), complete=complete)
         leg.record.called += more.digits
+        return True
+
+    def more_digits(self, leg: IncomingLeg, more: Digits) -> Release | None:
+        if not self.collect(leg, more):
+            return None
+        walk = leg.walk
         if walk is None:
             return self.route(leg)
-        if len(digits) > walk.most:
+        if len(leg.call.called.digits) > walk.most:
             return _REFUSALS[Verdict.TOO_LONG]
         walk.number = replace(walk.number, digits=walk.number.digits + more.digits)
         leg.record.sent = walk.number.digits
-        self._turn.tell(leg, replace(more, complete=complete))
+        self._turn.tell(leg, replace(more, complete=leg.call.complete))
         return None
 
     def expire(self, leg: IncomingLeg) -> Release | None:

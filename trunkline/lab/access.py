@@ -6,7 +6,7 @@ from trunkline import mail
 from trunkline.config import Config
 from trunkline.config.profiles import to_message
 from trunkline.group import Outputs
-from trunkline.mail import Absent, Advice, Question, ToGroup
+from trunkline.mail import Absent, Advice, Errand, Question, ToGroup
 
 #: Takes a service's name, a method and a request, and gives the response.
 Services = Callable[[str, str, bytes], bytes]
@@ -20,6 +20,7 @@ class Access:
         #: The services that do not answer, and every question that has been asked of any.
         self.silent: set[str] = set()
         self.questions: list[Question] = []
+        self.errands: list[Errand] = []
         #: By subscriber, what takes the responses for it. A stream's token is its subscriber's number.
         self.applications: dict[str, Callable[[bytes], object]] = {}
 
@@ -27,7 +28,9 @@ class Access:
         """The mail with which the API and the services would answer a turn."""
         answers: list[ToGroup] = []
         for item in (item for entry in mail.pack(outputs.to_lines) for item in mail.unpack_line_mail(entry)):
-            if application := self.applications.get(item.stream or item.subscriber):
+            if isinstance(item, Errand):
+                self.errands.append(item)
+            elif application := self.applications.get(item.stream or item.subscriber):
                 application(item.response)
             elif item.offer:
                 answers.append(Absent(item.offer))

@@ -15,13 +15,13 @@ from trunkline.wire.causes import Q850
 from trunkline.wire.isup import Parameter, supplements
 from trunkline.wire.isup.supplements import Notify, Reason, Redirection
 
-_REASONS = {
+REASONS = {
     forwarding_pb2.CONDITION_ALWAYS: Reason.UNCONDITIONAL,
     forwarding_pb2.CONDITION_BUSY: Reason.BUSY,
     forwarding_pb2.CONDITION_NO_REPLY: Reason.NO_REPLY,
     forwarding_pb2.CONDITION_UNREACHABLE: Reason.UNREACHABLE,
 }
-_CONDITIONS: dict[int, Condition.ValueType] = {reason: condition for condition, reason in _REASONS.items()}
+_CONDITIONS: dict[int, Condition.ValueType] = {reason: condition for condition, reason in REASONS.items()}
 _NOTIFY = {
     forwarding_pb2.CALLER_NOTICE_NEVER: Notify.NOTHING,
     forwarding_pb2.CALLER_NOTICE_WITH_NUMBER: Notify.WITH_NUMBER,
@@ -61,7 +61,7 @@ def obey(board: Switchboard, line: Line, decision: DecideResponse, condition: Co
         board.release(line, local_failure(Q850.SWITCHING_EQUIPMENT_CONGESTION, "no line is free for forwarding"))
     else:
         notify = _NOTIFY.get(decision.notify_caller, Notify.WITHOUT_NUMBER)
-        _extend(board, line, Diversion(signalled(decision.to), _REASONS[condition], notify), hide=decision.hide_number)
+        _extend(board, line, Diversion(signalled(decision.to), REASONS[condition], notify), hide=decision.hide_number)
     return True
 
 

@@ -15,7 +15,18 @@ from trunkline.calls.legs import IncomingLeg, Leg, Wait
 from trunkline.calls.turn import Severity, Turn
 from trunkline.config.model import LINES_GROUP, Config
 from trunkline.group import BaseGroup, Outputs, Takeover
-from trunkline.lines import clearing, forwarding, joined, originating, requests, terminating, transfer
+from trunkline.lines import (
+    clearing,
+    forwarding,
+    joined,
+    keypad,
+    originating,
+    phones,
+    referral,
+    requests,
+    terminating,
+    transfer,
+)
 from trunkline.lines.identification import Courier
 from trunkline.lines.line import Asker, Line, decode
 from trunkline.lines.switchboard import METHODS, Refused, Switchboard, local_failure
@@ -111,7 +122,8 @@ class Lines(BaseGroup):
         subscribers = {lines[each].view.subscriber for each in self._without_profile}
         for item in mail:
             if type(item) is Envelope and type(item.event) is Setup:
-                subscribers.add(written(item.event.call.called, self.board.country_code))
+                call = item.event.call
+                subscribers.add(call.subscriber or written(call.called, self.board.country_code))
             elif type(item) is FromLine:
                 with suppress(DecodeError):
                     if (request := AttachRequest.FromString(item.request)).HasField("dial"):
@@ -130,6 +142,9 @@ class Lines(BaseGroup):
         for line in list(board.due()):
             self._guarded(self._expire, line)
         self._audit_if_due()
+        for line in board.touched():
+            if line.referred_to or line.referred_by:
+                self._guarded(partial(referral.follow, board), line)
         self._courier.send()
         changed, freed = board.take_changed()
         dropped = [slot for slot in {*freed, *self._damaged} if slot in self._stored and slot not in changed]
@@ -207,11 +222,11 @@ class Lines(BaseGroup):
     # Other legs
 
     def _legs(self) -> list[Leg]:
-        return [line.leg for line in self.board.lines.values() if line.leg]
+        return [leg for line in self.board.lines.values() for leg in (line.leg, line.phone) if leg]
 
     def _envelope(self, envelope: Envelope) -> None:
         event, line = envelope.event, self.board.lines.get(envelope.to)
-        leg = line.leg if line else None
+        leg = line.leg if line else line.phone if (line := self.board.phones.get(envelope.to)) else None
         if type(event) is Setup:
             self._offered(envelope, event)
         elif leg and leg.partner == envelope.sender and type(event) is not Audit:
@@ -221,13 +236,17 @@ class Lines(BaseGroup):
 
     def _tell(self, leg: Leg, event: Relayed) -> None:
         board = self.board
-        line = self._in_hand = board.touch(board.lines[leg.id])
-        if handle := _ALWAYS.get(type(event)):
+        line = self._in_hand = board.touch(board.lines.get(leg.id) or board.phones[leg.id])
+        if leg is line.phone:
+            phones.from_phone(board, line, event)
+        elif handle := _ALWAYS.get(type(event)):
             handle(board, line, event)
         elif twin := board.find(line.twin):
             joined.relay(board, line, twin, event)
-        elif handle := (_DIALLED if line.dialled else _CALLED).get(type(event)):
-            handle(board, line, event)
+        else:
+            if handle := (_DIALLED if line.dialled else _CALLED).get(type(event)):
+                handle(board, line, event)
+            phones.from_network(board, line, event)
 
     def _offered(self, envelope: Envelope, setup: Setup) -> None:
         board = self.board
@@ -238,7 +257,8 @@ class Lines(BaseGroup):
         elif board.overloaded and setup.call.category != events.Category.PRIORITY:
             refusal = local_failure(Q850.SWITCHING_EQUIPMENT_CONGESTION, "lines: overload")
         else:
-            self._find_profile(terminating.accept(board, envelope, setup))
+            if line := (phones.dialled if setup.call.subscriber else terminating.accept)(board, envelope, setup):
+                self._find_profile(line)
             return
         self._turn.count("offers_refused")
         self._turn.envelopes[setup.group].append(Envelope(envelope.sender, envelope.to, refusal))
@@ -289,7 +309,7 @@ class Lines(BaseGroup):
 
     def _absent(self, mail: Absent) -> None:
         line = self._in_hand = self.board.find(mail.call)
-        if line and line.view.state == lines_pb2.CALL_STATE_OFFERED:
+        if line and line.view.state == lines_pb2.CALL_STATE_OFFERED and not line.by_phone:
             terminating.miss(self.board, line, CONDITION_UNREACHABLE, terminating.ABSENT)
 
     def _give_up_on_application(self, line: Line) -> None:
@@ -307,6 +327,9 @@ class Lines(BaseGroup):
     def _advice(self, advice: Advice) -> None:
         if advice.ticket.startswith(Courier.TICKET):
             self._courier.advised(advice)
+            return
+        if advice.ticket.startswith(keypad.TICKET):
+            keypad.advised(self.board, advice)
             return
         line = self._in_hand = self.board.find(advice.ticket.rpartition("#")[0])
         if line and line.asked and self.board.ticket(line) == advice.ticket:

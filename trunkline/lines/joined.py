@@ -13,6 +13,7 @@ from trunkline.calls.events import (
     InformationReply,
     InformationRequest,
     LoopCheck,
+    Media,
     Notification,
     Progress,
     Relayed,
@@ -65,7 +66,10 @@ def _relay_transferred(board: Switchboard, line: Line, twin: Line, event: Relaye
             originating.asked(board, line, replace(event, hold=False))
         case Notification():
             transfer.pass_on(board, line, twin, event)
-        case LoopCheck() | EchoControlNeeded():
+        case Media() if not complete:  # the two are brought together once both have answered
+            if silence := event.silence():
+                board.tell(line, silence)
+        case Media() | Tunnelled("sip") | LoopCheck() | EchoControlNeeded():
             board.tell(twin, event)
         case Tunnelled("isup", octets) if complete or octets[:1] != _USR:  # §7.6.13.2 and §7.6.13.3
             board.tell(twin, event)

@@ -1,15 +1,13 @@
 """All that is known about one line. This is what the store keeps, so a new field goes last, with a default."""
 
-from zlib import crc32
-
-import msgspec
 from google.protobuf.message import DecodeError, Message
 from msgspec import Struct
 
 from trunkline.calls.clock import NEVER
 from trunkline.calls.events import Call
-from trunkline.calls.legs import IncomingLeg, OutgoingLeg, Wait
+from trunkline.calls.legs import IncomingLeg, Leg, OutgoingLeg, Wait
 from trunkline.calls.records import CallRecord
+from trunkline.calls.sealed import Seal
 from trunkline.v1 import lines_pb2
 from trunkline.v1.ect_pb2 import PlanTransferResponse
 from trunkline.v1.lines_pb2 import CALL_STATE_ENDED, CALL_STATE_UNSPECIFIED
@@ -25,6 +23,8 @@ class Asker(Struct, frozen=True, array_like=True, gc=False):
 
     stream: str
     request: int
+    #: It is the phone of the line that `stream` names.
+    phone: bool = False
 
 
 class Asked(Struct, frozen=True, array_like=True, gc=False):
@@ -92,6 +92,13 @@ class Line(Struct, array_like=True, gc=False, tag=1):
     #: The called side has asked us to hold the connection if our caller hangs up, and when that happened.
     holds_for_far: bool = False
     cleared_at: float | None = None
+    #: The call is a SIP phone's and no application's, and the leg toward that phone while it lasts.
+    by_phone: bool = False
+    phone: Leg | None = None
+    #: A phone's transfer to a number: on its own line, the new call's; on that one, the phone's.
+    referred_to: str = ""
+    referred_by: str = ""
+    transfer_asked: bool = False
 
     @property
     def id(self) -> str:
@@ -136,27 +143,17 @@ _NO_SERVICES = Subscriber()
 
 
 def _parse(kind: type[Message], octets: bytes) -> Message:
-    return kind.FromString(octets)
+    try:
+        return kind.FromString(octets)
+    except DecodeError as error:
+        raise ValueError(error) from None  # which msgspec reports as its own
 
 
-_encode = msgspec.msgpack.Encoder(enc_hook=lambda message: message.SerializeToString()).encode
-_decode = msgspec.msgpack.Decoder(Line | Report, dec_hook=_parse).decode
-
-
-def _head(body: bytes) -> bytes:
-    return (FORMAT << 32 | crc32(body)).to_bytes(5)
-
-
-def encode(stored: Line | Report) -> bytes:
-    """As for a circuit: a format version, a checksum, and msgpack."""
-    body = _encode(stored)
-    return _head(body) + body
+_SEAL = Seal(Line | Report, FORMAT, enc_hook=lambda message: message.SerializeToString(), dec_hook=_parse)
+encode = _SEAL.encode
 
 
 def decode(slot: int, record: bytes) -> Line | Report | None:
     """None if the record cannot be trusted."""
-    try:
-        stored: Line | Report | None = _decode(record[5:]) if record[:5] == _head(record[5:]) else None
-    except (msgspec.DecodeError, DecodeError, RecursionError):
-        return None
+    stored: Line | Report | None = _SEAL.open(record)
     return stored if stored and stored.slot == slot else None

@@ -36,8 +36,12 @@ _LONGEST_SUBADDRESS = 21
 _LONGEST_REFERENCE = 64
 
 
+def _applications(board: Switchboard, subscriber: str) -> list[Line]:
+    return [line for line in board.of(subscriber) if line.view.state and not line.by_phone]
+
+
 def take(board: Switchboard, subscribers: Iterable[str]) -> list[Line]:
-    known = [board.touch(line) for subscriber in subscribers for line in board.of(subscriber) if line.view.state]
+    known = [board.touch(line) for subscriber in subscribers for line in _applications(board, subscriber)]
     for line in known:
         board.stop(line, "reattach")
     return known
@@ -45,7 +49,7 @@ def take(board: Switchboard, subscribers: Iterable[str]) -> list[Line]:
 
 def detach(board: Switchboard, subscribers: Iterable[str] | None) -> None:
     for subscriber in list(board.by_subscriber) if subscribers is None else subscribers:
-        for line in board.of(subscriber):
+        for line in _applications(board, subscriber):
             if line.attended and "reattach" not in line.timers:
                 board.start(board.touch(line), "reattach")
 
@@ -84,7 +88,7 @@ def line_of(board: Switchboard, subscriber: str, call: str) -> Line:
     return board.touch(line)
 
 
-def _latest_incoming(board: Switchboard, subscriber: str) -> Line:
+def latest_incoming(board: Switchboard, subscriber: str) -> Line:
     for line in reversed(board.by_subscriber.get(subscriber, {}).values()):
         if line.view.state and not line.dialled:
             return board.touch(line)
@@ -94,17 +98,21 @@ def _latest_incoming(board: Switchboard, subscriber: str) -> Line:
 def act(board: Switchboard, request: AttachRequest, action: str, asker: Asker) -> None:
     """Any request that is about a call."""
     if action == "identify" and not request.call:
-        line = _latest_incoming(board, request.subscriber)
+        line = latest_incoming(board, request.subscriber)
     else:
         line = line_of(board, request.subscriber, request.call)
     if action == "transfer":
         _transfer(board, line, request, asker)
-        return
+    else:
+        perform(board, line, action, getattr(request, action))
+        board.reply(asker, [line])
+
+
+def perform(board: Switchboard, line: Line, action: str, details: object) -> None:
     before = line.view.SerializeToString()
-    _ACTIONS[action](board, line, getattr(request, action))
+    _ACTIONS[action](board, line, details)
     if line.view.SerializeToString() != before and (line.attended or action == "identify"):
         board.show(line)
-    board.reply(asker, [line])
 
 
 def _transfer(board: Switchboard, line: Line, request: AttachRequest, asker: Asker) -> None:

@@ -12,14 +12,14 @@ from msgspec.structs import replace
 
 from trunkline.calls.clock import NEVER, AlarmClock
 from trunkline.calls.control import CallControl, DigitTimers
-from trunkline.calls.events import Relayed, Release, Retry
-from trunkline.calls.legs import IncomingLeg
+from trunkline.calls.events import Relayed, Release, Retry, TransferOutcome
+from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.calls.records import Party
 from trunkline.calls.turn import Turn
 from trunkline.config.model import LINES_GROUP, Config
 from trunkline.lines import numbers
 from trunkline.lines.line import Asked, Asker, Line, Report, encode
-from trunkline.mail import Question, ToLine
+from trunkline.mail import Errand, Question, ToLine
 from trunkline.v1 import clip_pb2, cug_pb2, ect_pb2, forwarding_pb2
 from trunkline.v1.lines_pb2 import (
     CALL_STATE_ENDED,
@@ -85,8 +85,11 @@ class Switchboard:
         self.by_reference: dict[tuple[str, str], Line] = {}
         #: By subscriber, the lines that count toward its being busy.
         self.busy: dict[str, set[str]] = {}
+        #: By the id of their leg toward a phone.
+        self.phones: dict[str, Line] = {}
+        self.phones_group = config.phones.name if config.phones else ""
         self.reports: dict[int, Report] = {}
-        self.to_lines: list[ToLine] = []
+        self.to_lines: list[ToLine | Errand] = []
         self.questions: list[Question] = []
         self.overloaded = False
         self.last_replied: Asker | None = None
@@ -125,6 +128,8 @@ class Switchboard:
         self._legs += line.leg is not None
         if view.reference:
             self.by_reference[view.subscriber, view.reference] = line
+        if line.phone:
+            self.phones[line.phone.id] = line
         self.recount(line)
 
     def recount(self, line: Line) -> None:
@@ -137,6 +142,9 @@ class Switchboard:
     def touch(self, line: Line) -> Line:
         self._changed[line.slot] = line
         return line
+
+    def touched(self) -> list[Line]:
+        return [line for line in self._changed.values() if isinstance(line, Line)]
 
     def find(self, line_id: str) -> Line | None:
         """The line, touched."""
@@ -230,11 +238,25 @@ class Switchboard:
         line.asked = None
         self.stop(line, "service")
 
+    # Toward a phone
+
+    def connect_phone(self, line: Line, leg: Leg) -> None:
+        line.phone, line.by_phone, self.phones[leg.id] = leg, True, line
+
+    def disconnect_phone(self, line: Line) -> None:
+        if line.phone:
+            del self.phones[line.phone.id]
+            line.phone.partner, line.phone = "", None
+
+    def tell_phone(self, line: Line, event: Relayed) -> None:
+        if line.phone:
+            self.turn.tell(line.phone, event)
+
     # Toward the application
 
     def show(self, line: Line) -> None:
         view = line.view
-        if view.state:
+        if view.state and not line.by_phone:
             offer = view.id if view.state == CALL_STATE_OFFERED else ""
             self.to_lines.append(ToLine("", view.subscriber, AttachResponse(call=view).SerializeToString(), offer))
 
@@ -249,6 +271,8 @@ class Switchboard:
         self.recount(line)
         self.stop(line, "offer", "answer", "no_reply")
         self.call_off(line, Refused(REFUSAL_NOT_ALLOWED, "one of the calls has ended"))
+        self.tell_phone(line, Release(Cause(cause, Location.LOCAL_NETWORK)))
+        self.disconnect_phone(line)
         if line.attended:
             line.view.state, line.view.cause = CALL_STATE_ENDED, cause
             self.show(line)
@@ -267,6 +291,10 @@ class Switchboard:
 
     def reply(self, asker: Asker, result: Iterable[Line] | Refused) -> None:
         self.last_replied = asker
+        if asker.phone:
+            if line := self.lines.get(asker.stream):
+                self.tell_phone(line, TransferOutcome(str(result) if isinstance(result, Refused) else ""))
+            return
         if isinstance(result, Refused):
             outcome = Outcome(id=asker.request, refusal=result.refusal, reason=str(result))
         else:

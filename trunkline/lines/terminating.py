@@ -19,11 +19,12 @@ from trunkline.calls.events import (
     Indicators,
     InformationReply,
     InformationRequest,
+    Media,
     Release,
     Setup,
 )
 from trunkline.config.model import LINES_GROUP
-from trunkline.lines import forwarding, identification, numbers
+from trunkline.lines import forwarding, identification, numbers, ringing
 from trunkline.lines.line import Line
 from trunkline.lines.originating import cug_refusal
 from trunkline.lines.switchboard import Switchboard, local_failure
@@ -209,6 +210,8 @@ def _offer(board: Switchboard, line: Line) -> None:
     forwarding.tell_callee(board, line)
     line.remote = numbers.remote(line.call.calling, line.call.carried, Qualifier.ADDITIONAL_CALLING)
     line.view.state = CALL_STATE_OFFERED
+    if board.phones_group and line.services.HasField("sip"):
+        ringing.offer(board, line, board.phones_group)
     board.show(line)
     board.start(line, "offer")
 
@@ -240,16 +243,18 @@ def ring(board: Switchboard, line: Line) -> None:
 
 
 def answer(board: Switchboard, line: Line, subaddress: bytes) -> None:
-    call, ringing, carried = line.call, line.view.state == CALL_STATE_RINGING, _restriction(line)
+    call, rung, carried = line.call, line.view.state == CALL_STATE_RINGING, _restriction(line)
     wanted = supplements.find(call.carried, Parameter.OPTIONAL_FORWARD_CALL_INDICATORS)[:1] or b"\0"
     if wanted[0] & supplements.CONNECTED_NUMBER_WANTED:
         carried += (supplements.number_option(Parameter.CONNECTED_NUMBER, numbers.own(line.services)),)
         carried += supplements.subaddress_options(Subaddress.CONNECTED, subaddress)
     if call.delay_ms is not None:  # Q.764 §2.6: the delay that was counted on the way goes back
         carried += ((Parameter.CALL_HISTORY_INFORMATION, call.delay_ms.to_bytes(2)),)
-    if not ringing and (complete := _complete(line)).forwarded:
+    if not rung and (complete := _complete(line)).forwarded:
         _say(board, line, complete)
-    _say(board, line, Answer(None if ringing else _FREE, carried))
+    if not line.by_phone and (first := Media.first(call)) and (silence := first.silence()):
+        board.tell(line, silence)
+    _say(board, line, Answer(None if rung else _FREE, carried))
     line.view.state, line.subaddress = CALL_STATE_ANSWERED, subaddress
     board.stop(line, "offer", "answer", "no_reply")
     board.withdraw(line)  # an answer beats a forwarding that is still being decided

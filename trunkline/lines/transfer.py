@@ -8,7 +8,18 @@ from zlib import crc32
 from msgspec.structs import replace
 
 from trunkline.calls.directory import written
-from trunkline.calls.events import Answer, Bearer, EchoControlNeeded, LoopCheck, LoopVerdict, News, Notification
+from trunkline.calls.events import (
+    Answer,
+    Bearer,
+    EchoControlNeeded,
+    LoopCheck,
+    LoopVerdict,
+    Media,
+    News,
+    Notification,
+    Step,
+    TransferOutcome,
+)
 from trunkline.lines import numbers
 from trunkline.lines.line import Asker, Line, Transfer
 from trunkline.lines.switchboard import Refused, Switchboard
@@ -164,12 +175,13 @@ def _join(board: Switchboard, first: Line, plan: PlanTransferResponse) -> None:
     transfer, first.transfer, first.intended, second.intended = first.transfer, None, "", ""
     assert transfer
     board.stop(first, "T_ECT")
+    board.tell_phone(first, TransferOutcome())  # before its call ends
     for line in (first, second):
         board.leave(line, Q850.NORMAL_CALL_CLEARING)
     board.reply(transfer.asker, [first, second])
     board.turn.count("transferred")
     if first.answered and second.answered:
-        _control_echo(board, first, second)
+        _join_speech(board, first, second)
 
 
 def _notify(board: Switchboard, line: Line, other: Line, notice: TransferNotice) -> None:
@@ -185,7 +197,7 @@ def completed(board: Switchboard, line: Line, waiting: Line, answer: Answer) -> 
     carried = supplements.subaddress_options(Subaddress.CONNECTED, subaddress)
     carried = numbers.guarded(line.remote, carried)
     board.tell(waiting, Notification(News.TRANSFER_ACTIVE, numbers.usable(line.remote), carried))
-    _control_echo(board, line, waiting)
+    _join_speech(board, line, waiting)
 
 
 def pass_on(board: Switchboard, line: Line, twin: Line, event: Notification) -> None:
@@ -199,7 +211,8 @@ def _announced(event: Notification) -> Number | None:
     return numbers.remote(event.number, (), Qualifier.ADDITIONAL_CONNECTED)
 
 
-def _control_echo(board: Switchboard, one: Line, other: Line) -> None:
+def _join_speech(board: Switchboard, one: Line, other: Line) -> None:
+    board.tell(one, Media(Step.REQUEST))  # its offer goes to the other, and the answer comes back (RFC 3725 §4.1)
     if one.echo_above_ms is not None and one.delay_ms + other.delay_ms > one.echo_above_ms:  # §7.5.2.1.1.3
         for line in (one, other):
             if not line.echo_controlled:

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from trunkline.calls import in_band
-from trunkline.calls.events import AddressComplete, Answer, Carried, Indicators, News, Progress
+from trunkline.calls.events import AddressComplete, Answer, Carried, Charge, Indicators, News, Progress
 from trunkline.wire.isup import supplements
 from trunkline.wire.isup.supplements import Notify
 
@@ -14,7 +14,7 @@ RINGING, FORWARDED, SESSION_PROGRESS = 180, 181, 183
 _ALERTING, _PROGRESS, _IN_BAND, _FORWARDINGS, _RESTRICTED = 1, 2, 3, (4, 5, 6), 0x80
 _ORDINARY_SUBSCRIBER = 0x10
 #: Not "interworking encountered": an earlier exchange would then wait for a ringing tone that no phone sends.
-_INDICATORS = Indicators(isup_bits=in_band.ISUP_ALL_THE_WAY | _ORDINARY_SUBSCRIBER)
+_INDICATORS = Indicators(Charge.CHARGE, isup_bits=in_band.ISUP_ALL_THE_WAY | _ORDINARY_SUBSCRIBER)
 
 
 def read(status: int, reason: int, *, early_media: bool) -> Progress:
