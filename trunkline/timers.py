@@ -43,6 +43,11 @@ _SHARED = (
     Timer("interruption", 8, 4, 15, "a carrier to stay down, or up (Q.724 §9.2.2)", "block, or unblock"),
     Timer("congestion", 5, 1, MINUTE, "the far end to report overload again", "give it full traffic"),
     Timer("echo", 2, 0.1, 10, "the answer to a request for an echo suppressor (Q.724 §12.2)", "insert our own"),
+    Timer("connection", 4, 1, 10, "the [gateway](media.md) to make a call's connection", "next group, or cause 47"),
+    Timer("mgcp_repeat", 0.2, 0.05, 2, "a response from the gateway. It doubles (RFC 3435 §3.5.3)", "send again"),
+    Timer("mgcp_longest", 4, 1, 5, "the same at the longest, and after a provisional response", "send again"),
+    Timer("mgcp_silence", 12, 4, 20, "a response, from the first sending", "alarm, block for hardware failure"),
+    Timer("mgcp_heartbeat", 5, 1, 5 * MINUTE, "the next test of the gateway", "AUEP"),
 )
 
 ISUP = (

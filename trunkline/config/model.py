@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag, field_validator
 
 from trunkline.config import subscribers, values
-from trunkline.config.gateways import GatewayLink
+from trunkline.config.gateways import GatewayLink, GatewayMedia
 from trunkline.config.section import Duration, Name, Section, Switch, durations, key, read_as
 from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.subscribers import Subscriber
@@ -161,6 +161,7 @@ class TrunkGroup(Section):
     interlocks: Annotated[dict[str, str], read_as(_interlocks)] = key(
         "Closed user groups that the far network knows by another code, as `{ours: theirs}`.", {}
     )
+    media: GatewayMedia | None = key("The [media gateway](media.md) that holds the circuits.", None, "signalling only")
     simulated_media: SimulatedMedia | None = key(
         "For labs: a media side that only pretends. `{}` passes every tone test, and `{broken: 5-6}` fails some.", None
     )
@@ -360,6 +361,7 @@ SECTIONS: dict[str, type[Section]] = {
     "": Config,
     "exchange": Exchange,
     **KINDS,
+    "media": GatewayMedia,
     "simulated_media": SimulatedMedia,
     "routes": Route,
     "lines": Lines,

@@ -6,6 +6,7 @@ See docs/lab.md. The modules `isup` and `tup` build the messages that a far end 
 from trunkline.lab import isup, tup
 from trunkline.lab.exchange import CircuitView, Exchange
 from trunkline.lab.far_end import FarEnd
+from trunkline.lab.gateway import Gateway
 from trunkline.lab.ladder import ladder
 from trunkline.lab.network import Network
 from trunkline.lab.signals import Crossing, Signal
@@ -17,6 +18,7 @@ __all__ = [
     "Crossing",
     "Exchange",
     "FarEnd",
+    "Gateway",
     "Network",
     "Signal",
     "Transit",

@@ -6,6 +6,7 @@ from trunkline.config import Config, from_mapping
 from trunkline.lab.access import Services
 from trunkline.lab.exchange import Exchange
 from trunkline.lab.far_end import FarEnd
+from trunkline.lab.gateway import Gateway
 from trunkline.lab.signals import Crossing
 from trunkline.lab.wire import Wire
 
@@ -23,6 +24,7 @@ class Network:
         self.crossings: list[Crossing] = []
         self._exchanges: list[Exchange] = []
         self._wires: list[Wire] = []
+        self._gateways: list[Gateway] = []
         self._far_wires: dict[FarEnd, Wire] = {}
 
     def exchange(self, config: Config | Mapping[str, object], services: Services | None = None) -> Exchange:
@@ -50,6 +52,12 @@ class Network:
             far.acknowledges_resets(conditions.count("resetting"))
         return far
 
+    def gateway(self, exchange: Exchange, link: str) -> Gateway:
+        """Put a scripted media gateway at the end of a link."""
+        self._gateways.append(gateway := Gateway(exchange, link, self.settle))
+        self.settle()
+        return gateway
+
     def wire(self, far_end: FarEnd) -> Wire:
         return self._far_wires[far_end]
 
@@ -62,6 +70,7 @@ class Network:
         for _ in range(_MOST_ROUNDS):
             moved = [wire.step(self.now) for wire in self._wires]
             moved += [exchange.step(self.now) for exchange in self._exchanges]
+            moved += [gateway.step(self.now) for gateway in self._gateways]
             if not any(moved):
                 return
         raise AssertionError(f"the network never goes quiet; its last signal was {self.crossings[-1].signal}")
