@@ -1,6 +1,5 @@
 """The lines' turn: events from other legs, applications' requests, the services' answers, and timers."""
 
-import traceback
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -9,12 +8,13 @@ from typing import Any
 from google.protobuf.message import DecodeError
 
 from trunkline.calls import events
+from trunkline.calls.clock import expired
 from trunkline.calls.directory import written
-from trunkline.calls.events import Audit, Envelope, Relayed, Release, Setup
+from trunkline.calls.events import Envelope, Relayed, Release, Setup
 from trunkline.calls.legs import IncomingLeg, Leg, Wait
 from trunkline.calls.turn import Severity, Turn
 from trunkline.config.model import LINES_GROUP, Config
-from trunkline.group import BaseGroup, Outputs, Takeover
+from trunkline.group import Outputs, Takeover
 from trunkline.lines import (
     clearing,
     forwarding,
@@ -31,6 +31,7 @@ from trunkline.lines.identification import Courier
 from trunkline.lines.line import Asker, Line, decode
 from trunkline.lines.switchboard import METHODS, Refused, Switchboard, local_failure
 from trunkline.mail import Absent, Advice, Detached, FromLine, ReleaseHeld, Suspect, ToGroup
+from trunkline.sparse import SparseGroup
 from trunkline.v1 import lines_pb2
 from trunkline.v1.forwarding_pb2 import CONDITION_NO_REPLY, CONDITION_UNREACHABLE
 from trunkline.v1.lines_pb2 import AttachRequest
@@ -78,20 +79,17 @@ _GONE_AWAY = local_failure(Q850.DESTINATION_OUT_OF_ORDER, "the application did n
 _NO_PROFILE = local_failure(Q850.TEMPORARY_FAILURE, "the subscriber's profile is not in the store")
 
 
-class Lines(BaseGroup):
+class Lines(SparseGroup):
     def __init__(self, config: Config, name: str, owner: str, stored: Mapping[int, bytes], takeover: Takeover) -> None:
         found = {slot: decode(slot, record) for slot, record in stored.items()}
         self.board = board = Switchboard(config, Turn(), owner, filter(None, found.values()))
-        super().__init__(config, name, owner, board.turn, board.control)
+        super().__init__(config, name, owner, board.turn, board.control, found, takeover)
         self._courier = Courier(board, owner)
-        self._takeover: Takeover | None = takeover
-        self._stored, self._damaged = set(stored), [slot for slot, line in found.items() if line is None]
         self._without_profile = {line.id for line in board.lines.values() if "profile" in line.timers}
         #: The line that an internal fault would have left in doubt, and the request that it would have left open.
         self._in_hand: Line | None = None
         self._asker: Asker | None = None
         self._handlers |= {
-            Envelope: self._envelope,
             FromLine: self._request,
             Advice: self._advice,
             Absent: self._absent,
@@ -130,45 +128,33 @@ class Lines(BaseGroup):
                         subscribers.add(request.subscriber)
         return subscribers
 
-    def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
-        board, turn = self.board, self._turn
-        turn.begin(now, read_to)
-        board.overloaded, board.to_lines, board.questions = waited >= self.config.exchange.overload, [], []
-        if takeover := self._takeover:
-            self._takeover = None
-            self._recover(takeover)
-        for item in mail:
-            self._guarded(self._handlers[type(item)], item)
-        for line in list(board.due()):
+    def _begin(self, *, overloaded: bool) -> None:
+        self.board.overloaded, self.board.to_lines, self.board.questions = overloaded, [], []
+
+    def _expire_due(self) -> None:
+        for line in list(self.board.due()):
             self._guarded(self._expire, line)
-        self._audit_if_due()
+
+    def _finish(self) -> Outputs:
+        board, turn = self.board, self._turn
         for line in board.touched():
             if line.referred_to or line.referred_by:
                 self._guarded(partial(referral.follow, board), line)
         self._courier.send()
-        changed, freed = board.take_changed()
-        dropped = [slot for slot in {*freed, *self._damaged} if slot in self._stored and slot not in changed]
-        self._stored.update(changed)
-        self._stored.difference_update(dropped)
-        self._damaged = []
-        mail_out = board.to_lines, board.questions
-        return Outputs(changed, dropped, turn.envelopes, {}, [], turn.records, *turn.take(), *mail_out)
+        changed, over = board.take_changed()
+        dropped, mail = self._dropped(changed, over), (board.to_lines, board.questions)
+        return Outputs(changed, dropped, turn.envelopes, {}, [], turn.records, *turn.take(), *mail)
 
-    def _guarded(self, handle: Callable[[Any], None], item: object) -> None:
-        """A bug costs one call, and never the trunk group."""
+    def _attempt(self, handle: Callable[[Any], None], item: object) -> None:
         self._in_hand = self._asker = None
-        try:
-            handle(item)
-        except Exception:
-            self._turn.note("faults", f"a call is released after an internal fault\n{traceback.format_exc()}", _ALARM)
-            self._abandon(self._in_hand, self._asker)
+        handle(item)
 
-    def _abandon(self, line: Line | None, asker: Asker | None) -> None:
-        if line:
+    def _abandon(self) -> None:
+        if line := self._in_hand:
             self._drop_transfer(line, "internal fault")
             self.board.release(line, local_failure(Q850.TEMPORARY_FAILURE, "internal fault"))
-        if asker and self.board.last_replied is not asker:
-            self.board.reply(asker, Refused(lines_pb2.REFUSAL_UNAVAILABLE, "internal fault"))
+        if self._asker and self.board.last_replied is not self._asker:
+            self.board.reply(self._asker, Refused(lines_pb2.REFUSAL_UNAVAILABLE, "internal fault"))
 
     def _drop_transfer(self, line: Line, reason: str) -> None:
         """Unlike `call_off`, this does not count on the two lines' being there and agreeing."""
@@ -184,8 +170,6 @@ class Lines(BaseGroup):
 
     def _recover(self, takeover: Takeover) -> None:
         board = self.board
-        if self._damaged:
-            self._turn.note("damaged_records", f"{len(self._damaged)} stored lines are damaged", _ALARM)
         for line in list(board.lines.values()):
             if line.intended and line.intended not in board.lines:
                 self._drop_transfer(line, "the other call was lost")
@@ -194,8 +178,6 @@ class Lines(BaseGroup):
                 release, ours = local_failure(Q850.TEMPORARY_FAILURE, reason), isinstance(line.leg, IncomingLeg)
                 board.release(board.touch(line), release, cut_short=ours, ended=takeover.stopped_at)
         self._repeat(show=takeover.doubtful)
-        self._audit_after(takeover)
-        self._confess()  # unlike a circuit, a line that the store has lost leaves no gap to be seen
 
     def _reason_to_doubt(self, line: Line, takeover: Takeover) -> str | None:
         if line.leg is None:
@@ -224,15 +206,10 @@ class Lines(BaseGroup):
     def _legs(self) -> list[Leg]:
         return [leg for line in self.board.lines.values() for leg in (line.leg, line.phone) if leg]
 
-    def _envelope(self, envelope: Envelope) -> None:
-        event, line = envelope.event, self.board.lines.get(envelope.to)
-        leg = line.leg if line else line.phone if (line := self.board.phones.get(envelope.to)) else None
-        if type(event) is Setup:
-            self._offered(envelope, event)
-        elif leg and leg.partner == envelope.sender and type(event) is not Audit:
-            self._tell(leg, event)
-        else:
-            self._account_for(envelope, leg)
+    def _leg(self, leg_id: str) -> Leg | None:
+        if line := self.board.lines.get(leg_id):
+            return line.leg
+        return self.board.phones[leg_id].phone if leg_id in self.board.phones else None
 
     def _tell(self, leg: Leg, event: Relayed) -> None:
         board = self.board
@@ -352,6 +329,5 @@ class Lines(BaseGroup):
         now, leg, self._in_hand = self._turn.due, line.leg, line
         if isinstance(leg, IncomingLeg) and leg.wait is not Wait.NOTHING and leg.deadline <= now:
             clearing.decide(self.board, line, self._control.expire(leg))
-        while line.timers and line.timers[timer := min(line.timers, key=line.timers.__getitem__)] <= now:
-            del line.timers[timer]
+        while timer := expired(line.timers, now):
             self._on_expiry[timer](line)

@@ -1,14 +1,13 @@
 """A SIP trunk group's turn: messages from its links, events from other legs, orders and timers."""
 
-import traceback
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from trunkline.calls import events
+from trunkline.calls.clock import expired
 from trunkline.calls.events import (
-    Audit,
     Envelope,
     InformationReply,
     LoopCheck,
@@ -25,8 +24,9 @@ from trunkline.calls.turn import Severity
 from trunkline.config.model import Config
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
-from trunkline.group import BaseGroup, Outputs, Takeover
+from trunkline.group import Outputs, Takeover
 from trunkline.mail import Command, Order, Packet, ToGroup, Undeliverable
+from trunkline.sparse import SparseGroup
 from trunkline.systems.sip import dialog, dispatch, incoming, midcall, outgoing, session, transactions
 from trunkline.systems.sip.logins import USERNAME, Logins
 from trunkline.systems.sip.probing import Probe
@@ -119,20 +119,17 @@ _ON_EXPIRY: dict[str, Callable[[Trunk, Channel], None]] = {
 }
 
 
-class Sip(BaseGroup):
+class Sip(SparseGroup):
     def __init__(self, config: Config, name: str, owner: str, stored: Mapping[int, bytes], takeover: Takeover) -> None:
         group = config.any_group(name)
         assert isinstance(group, SipGroup)
         found = {slot: decode(slot, record) for slot, record in stored.items()}
         self.trunk = trunk = Trunk(config, group, owner, filter(None, found.values()))
-        super().__init__(config, name, owner, trunk.turn, trunk.control)
+        super().__init__(config, name, owner, trunk.turn, trunk.control, found, takeover)
         self._logins, self._probe = Logins(trunk, self._secret_of), Probe(trunk)
-        self._takeover: Takeover | None = takeover
-        self._stored, self._damaged = set(stored), [slot for slot, each in found.items() if each is None]
         #: The channel that the input in hand is about.
         self._in_hand: Channel | None = None
         self._handlers |= {
-            Envelope: self._envelope,
             Packet: self._packet,
             Undeliverable: self._undeliverable,
             Command: self._command,
@@ -152,43 +149,24 @@ class Sip(BaseGroup):
             return Subscriber.FromString(self.profiles[number]).sip.digest
         return None if number in self.directory else ""
 
-    def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
-        trunk, turn = self.trunk, self._turn
-        turn.begin(now, read_to)
-        trunk.secret, trunk.mail, trunk.overloaded = (
-            self.secret,
-            defaultdict(list),
-            waited >= self.config.exchange.overload,
-        )
-        if takeover := self._takeover:
-            self._takeover = None
-            self._recover(takeover)
-        for item in mail:
-            self._guarded(self._handlers.get(type(item), lambda _: None), item)
-        for stored in list(trunk.due()):
+    def _begin(self, *, overloaded: bool) -> None:
+        self.trunk.secret, self.trunk.mail, self.trunk.overloaded = self.secret, defaultdict(list), overloaded
+
+    def _expire_due(self) -> None:
+        for stored in list(self.trunk.due()):
             if isinstance(stored, Channel):
                 self._guarded(self._expire, stored)
         self._probe.expire()
-        self._audit_if_due()
-        changed, over = trunk.take_changed()
-        dropped = [slot for slot in {*over, *self._damaged} if slot in self._stored and slot not in changed]
-        self._stored.update(changed)
-        self._stored.difference_update(dropped)
-        self._damaged = []
-        return Outputs(changed, dropped, turn.envelopes, trunk.mail, [], turn.records, *turn.take())
 
-    def _guarded(self, handle: Callable[[Any], None], item: object) -> None:
-        """A bug costs one call, and never the trunk group."""
+    def _finish(self) -> Outputs:
+        turn, (changed, over) = self._turn, self.trunk.take_changed()
+        dropped = self._dropped(changed, over)
+        return Outputs(changed, dropped, turn.envelopes, self.trunk.mail, [], turn.records, *turn.take())
+
+    def _attempt(self, handle: Callable[[Any], None], item: object) -> None:
         self._in_hand = None
-        try:
-            handle(item)
-            self._go_on()
-        except Exception:
-            self._turn.note(
-                "faults", f"a call is released after an internal fault\n{traceback.format_exc()}", Severity.ALARM
-            )
-            self._abandon()
-        self._turn.arrived = None
+        handle(item)
+        self._go_on()
 
     def _take(self, channel: Channel | None) -> Channel | None:
         self._in_hand = channel
@@ -211,13 +189,8 @@ class Sip(BaseGroup):
                 channel.phase, channel.invite, channel.update, channel.clients = Phase.ENDED, None, None, []
 
     def _recover(self, takeover: Takeover) -> None:
-        trunk = self.trunk
-        if self._damaged:
-            self._turn.note("damaged_records", f"{len(self._damaged)} stored channels are damaged", Severity.ALARM)
-        for channel in list(trunk.channels.values()) if takeover.doubtful else ():
+        for channel in list(self.trunk.channels.values()) if takeover.doubtful else ():
             self._guarded(lambda each: self._doubt(each, takeover), channel)
-        self._audit_after(takeover)
-        self._confess()  # unlike a circuit, a channel that the store has lost leaves no gap to be seen
 
     def _doubt(self, channel: Channel, takeover: Takeover) -> None:
         self._take(channel)
@@ -236,15 +209,11 @@ class Sip(BaseGroup):
     def _legs(self) -> list[Leg]:
         return [channel.leg for channel in self.trunk.legs.values() if channel.leg]
 
-    def _envelope(self, envelope: Envelope) -> None:
-        event, channel = envelope.event, self.trunk.legs.get(envelope.to)
-        leg = channel.leg if channel else None
-        if type(event) is Setup:
-            outgoing.offered(self.trunk, envelope, event)
-        elif leg and leg.partner == envelope.sender and type(event) is not Audit:
-            self._tell(leg, event)
-        else:
-            self._account_for(envelope, leg)
+    def _leg(self, leg_id: str) -> Leg | None:
+        return self.trunk.legs[leg_id].leg if leg_id in self.trunk.legs else None
+
+    def _offered(self, envelope: Envelope, setup: Setup) -> None:
+        outgoing.offered(self.trunk, envelope, setup)
 
     def _tell(self, leg: Leg, event: Relayed) -> None:
         channel = self.trunk.legs[leg.id]
@@ -302,8 +271,7 @@ class Sip(BaseGroup):
         self._take(channel)
         if isinstance(leg, IncomingLeg) and leg.wait is not Wait.NOTHING and leg.deadline <= now:
             dialog.decide(trunk, channel, self._control.expire(leg))
-        while channel.timers and channel.timers[timer := min(channel.timers, key=channel.timers.__getitem__)] <= now:
-            del channel.timers[timer]
+        while timer := expired(channel.timers, now):
             _ON_EXPIRY[timer](trunk, channel)
         for transaction in channel.transactions():
             if transaction.give_up_at > now:
