@@ -96,4 +96,4 @@ def test_nesting_too_deep_to_read_counts_as_damage():
     codec = stored.CircuitCodec(formats.bench("isup").paris.config.group("west"), 1000)
     fields = msgspec.msgpack.decode(codec.encode(Circuit(1))[5:])
     body = msgspec.msgpack.encode([*fields, msgspec.Raw(nested)])
-    assert codec.decode(1, codec._head(body) + body) is None
+    assert codec.decode(1, codec.head(body) + body) is None

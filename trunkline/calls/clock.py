@@ -9,6 +9,15 @@ from heapq import heappop, heappush
 NEVER = float("inf")
 
 
+def expired(timers: dict[str, float], now: float) -> str | None:
+    """Take out the earliest timer that is due. Ask again after each, since its expiry may stop the others."""
+    earliest = min(timers, key=timers.__getitem__, default=None)
+    if earliest is None or timers[earliest] > now:
+        return None
+    del timers[earliest]
+    return earliest
+
+
 class AlarmClock:
     def __init__(self, deadline_of: Callable[[int], float]) -> None:
         self._deadline_of = deadline_of
