@@ -20,12 +20,14 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+# Much of a test with processes is waiting, so files run side by side. Those are the longest, and start first.
+WORKERS ?= 3
 test: lint
-	$(BIN)/pytest $(PYTEST_FLAGS)
+	$(BIN)/pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 # For each commit: everything that starts no process.
 quick: lint
-	$(BIN)/pytest -q -m 'not live'
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not live'
 
 # The random network, with many more seeds.
 soak: install

@@ -16,16 +16,19 @@ from trunkline.config import load
 T = TypeVar("T")
 
 COMMAND = (sys.executable, "-P", "-m", "cluster")
+#: Below the kernel's ephemeral range, where Ray's many sockets cannot take one before we do.
+PORTS = range(20_000, 30_000)
 _handed_out: set[int] = set()
 
 
 def free_port() -> int:
-    """One below the kernel's ephemeral range, where Ray's many sockets cannot take it before we do."""
-    start = time.monotonic_ns() % 10_000
-    for port in (20_000 + (start + step) % 10_000 for step in range(10_000)):
-        with socket.socket() as probe:
+    """For TCP and UDP alike."""
+    start = time.monotonic_ns()
+    for port in (PORTS[(start + step) % len(PORTS)] for step in range(len(PORTS))):
+        with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
             try:
-                probe.bind(("127.0.0.1", port))
+                stream.bind(("127.0.0.1", port))
+                datagrams.bind(("127.0.0.1", port))
             except OSError:
                 continue
         if port not in _handed_out:
