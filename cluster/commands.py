@@ -5,6 +5,7 @@ import logging
 import os
 import shlex
 import sys
+import time
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -19,11 +20,12 @@ from cluster.failure import Failure, Misuse
 from cluster.subscribers import commands as subscriber_commands
 from trunkline.config import Config, load, values
 from trunkline.config.findings import quote, suggest
-from trunkline.config.model import LINES_GROUP, TrunkGroup
+from trunkline.config.model import LINES_GROUP, AnyGroup
+from trunkline.config.sip import SipGroup
 from trunkline.mail import Block, Command, Order
 
 app = typer.Typer(
-    help="Trunkline, a softswitch for SS7 trunks.",
+    help="Trunkline, a softswitch for SS7 and SIP.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -32,7 +34,7 @@ app = typer.Typer(
 )
 
 GroupName = Annotated[str, typer.Argument(help="A trunk group.", metavar="GROUP")]
-Cics = Annotated[str, typer.Argument(help="Its circuits, such as 5 or 1-15,17.", metavar="CICS")]
+Cics = Annotated[str, typer.Argument(help="Its circuits or SIP channels, such as 5 or 1-15,17.", metavar="CICS")]
 Reason = Annotated[Block, typer.Option(help="Hardware and software blocks also end the calls.", case_sensitive=False)]
 Wait = Annotated[float, typer.Option(help="Seconds to wait for the far exchange's answer.", min=0.1)]
 Patience = Annotated[float, typer.Option(help="Seconds to wait for it to be done.", min=0.1)]
@@ -50,7 +52,7 @@ class Carrier(StrEnum):
 
 
 def _load_with_warnings(file: Path) -> Config:
-    return load(file, lambda warning: print(warning.render(str(file)), file=sys.stderr))
+    return load(file, lambda warning: print(warning.render(str(file)), file=sys.stderr), starting=True)
 
 
 def _show_version(wanted: bool) -> None:
@@ -90,9 +92,11 @@ def check(file: File = DEFAULT_FILE) -> None:
     counts = {
         "link": len(config.links),
         "trunk group": len(config.trunk_groups),
-        "circuit": sum(len(group.cics) for group in config.trunk_groups),
-        "route": len(config.routes),
+        "circuit": sum(len(group.cics) for group in config.ss7_groups),
     }
+    if config.sip_groups:
+        counts["SIP channel"] = sum(group.channels for group in config.sip_groups)
+    counts["route"] = len(config.routes)
     if config.subscribers:
         counts["subscriber"] = len(config.subscribers)
     contents = ", ".join(f"{count} {thing}{'s' * (count != 1)}" for thing, count in counts.items())
@@ -127,6 +131,31 @@ def status(
 
 
 @app.command()
+def phones(
+    config: Running = DEFAULT_FILE,
+    form: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.TABLE,
+) -> None:
+    """List the SIP phones that are registered."""
+    from cluster import display, operator
+
+    exchange = load(config)
+    if not exchange.phones:
+        raise Misuse("no phone can register, since no SIP trunk group has `phones: true`")
+    with operator.connect(exchange) as running:
+        bindings = sorted(running.survey(exchange.phones).bindings, key=lambda each: (each.subscriber, each.contact))
+    keys = "subscriber", "contact", "link", "host", "port", "agent"
+    rows = [
+        {key: getattr(each, key) for key in keys} | {"expires_in": max(round(each.expires - time.time()), 0)}
+        for each in bindings
+    ]
+    if form is Format.TABLE:
+        display.print_phones(rows)
+    else:
+        for row in rows:
+            print(json.dumps(row))
+
+
+@app.command()
 def cdr(
     config: Running = DEFAULT_FILE,
     form: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.TABLE,
@@ -145,11 +174,18 @@ def cdr(
             print(json.dumps(record))
 
 
-def _group(config: Config, name: str) -> TrunkGroup:
+def _group(config: Config, name: str) -> AnyGroup:
     groups = {group.name: group for group in config.trunk_groups}
     if name not in groups:
         raise Misuse(f"there is no trunk group {quote(name)}{suggest(name, groups)}")
     return groups[name]
+
+
+def _channels(written: str, group: SipGroup) -> tuple[int, ...]:
+    """They go higher than CICs do."""
+    if not (spans := values.several(values.span(1, group.channels))(written)):
+        raise ValueError("needs at least one channel")
+    return tuple(sorted({channel for low, high in spans for channel in range(low, high + 1)}))
 
 
 def _order(file: Path, name: str, cics: str, order: Order, wait: float, reason: Block = Block.MAINTENANCE) -> None:
@@ -158,7 +194,7 @@ def _order(file: Path, name: str, cics: str, order: Order, wait: float, reason: 
     config = load(file)
     group = _group(config, name)
     try:
-        command = Command(order, values.cics(cics), reason)
+        command = Command(order, _channels(cics, group) if isinstance(group, SipGroup) else values.cics(cics), reason)
     except ValueError as error:
         raise Misuse(f"CICS: {error}") from None
     if objection := command.objection(group):

@@ -1,8 +1,10 @@
-"""Status, call records and test outcomes, as tables for people."""
+"""Status, phones, call records and test outcomes, as tables for people."""
 
 from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
+
+from trunkline.wire.sip.fields import host_and_port
 
 if TYPE_CHECKING:
     from trunkline.lab.conformance import Outcome
@@ -25,19 +27,22 @@ def print_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> No
     print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
 
 
+def _reaches(link: dict[str, Any]) -> str:
+    return "listening" if link.get("listening") else ", ".join(map(str, link["reachable"])) or "down"
+
+
 def print_status(status: dict[str, Any]) -> None:
     links, groups = status["links"], status["trunk_groups"]
     print(f"exchange {status['name']}, point code {status['point_code']}\n")
     print_table(
         ("link", "address", "reaches", "node", "pid"),
-        (
-            (each["name"], each["address"], ", ".join(map(str, each["reachable"])) or "down", each["node"], each["pid"])
-            for each in links
-        ),
+        ((each["name"], each["address"], _reaches(each), each["node"], each["pid"]) for each in links),
     )
     print()
     keys = ("name", "protocol", "point_code", "idle", "busy", "blocked", "resetting", "node", "pid")
     print_table(("trunk group", "protocol", "point code", *keys[3:]), ((each[key] for key in keys) for each in groups))
+    for count in (each["registered"] for each in groups if "registered" in each):
+        print(f"\n{count} phone{' is' if count == 1 else 's are'} registered")
     if len(status["nodes"]) > 1:
         print()
         nodes = (
@@ -54,6 +59,27 @@ def print_status(status: dict[str, Any]) -> None:
         )
     if notes:
         print("", *notes, sep="\n")
+
+
+def print_phones(phones: Iterable[dict[str, Any]]) -> None:
+    def printable(text: str) -> str:
+        """A phone chose it, and a terminal would obey its control characters."""
+        return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+    print_table(
+        ("subscriber", "link", "from", "expires in", "contact", "user agent"),
+        (
+            (
+                each["subscriber"],
+                each["link"],
+                host_and_port(each["host"], each["port"]),
+                f"{each['expires_in']} s",
+                printable(each["contact"]),
+                printable(each["agent"]),
+            )
+            for each in phones
+        ),
+    )
 
 
 def print_records(records: Iterable[dict[str, Any]]) -> None:

@@ -17,7 +17,8 @@ from trunkline.circuits.circuit import Action, Circuit, Phase
 from trunkline.circuits.requests import covered
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config import Config
-from trunkline.config.model import LINES_GROUP, Link, TrunkGroup
+from trunkline.config.model import LINES_GROUP, AnyGroup, AnyLink, Link, TrunkGroup
+from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics, runs
 from trunkline.mail import Command, Order
 from trunkline.systems.isup import query
@@ -25,6 +26,7 @@ from trunkline.wire.ranges import MOST_CIRCUITS
 
 if TYPE_CHECKING:
     from trunkline.lines.line import Line, Report
+    from trunkline.systems.sip.stored import Survey
 
 CONDITIONS = ("idle", "busy", "blocked", "resetting")
 _UNSUPERVISED = "the supervisor is not at work, so an actor that dies is not replaced"
@@ -60,7 +62,10 @@ class Operator:
         links = [self._link(link) for link in self.config.links]
         condition, nodes = json.loads(self.client.get(self.store.condition) or "{}"), self.nodes()
         reachable = {code for link in links for code in link["reachable"]}
-        groups = [self._group(group, group.point_code in reachable) for group in self.config.trunk_groups]
+        groups = [
+            self._sip_group(group) if isinstance(group, SipGroup) else self._group(group, group.point_code in reachable)
+            for group in self.config.trunk_groups
+        ]
         alarms = condition.get("alarms", []) + ([] if nodes else [_UNSUPERVISED])
         if self.client.exists(self.store.directory, self.store.group(LINES_GROUP).lease):
             groups.append(self._lines(alarms))
@@ -85,10 +90,11 @@ class Operator:
         seat = {"pid": int(pid), "node": node.decode()} if lease and pid and node else {"pid": None, "node": None}
         return lease, {**seat, "counters": counters}
 
-    def _link(self, link: Link) -> dict[str, Any]:
+    def _link(self, link: AnyLink) -> dict[str, Any]:
         lease, owner = self._owner(self.store.link(link.name))
         reachable = [code for code, associations in (decode_reach(lease) if lease else {}).items() if associations]
-        return {"name": link.name, "address": str(link.address), "reachable": reachable, **owner}
+        listening = {} if isinstance(link, Link) else {"listening": bool(lease)}
+        return {"name": link.name, "address": str(link.address), "reachable": reachable, **listening, **owner}
 
     def _circuits(self, group: TrunkGroup) -> list[Circuit]:
         codec = CircuitCodec(group, self.config.exchange.point_code)
@@ -111,6 +117,32 @@ class Operator:
             "reachable": reachable,
             **{condition: conditions[condition] for condition in CONDITIONS},
             "alarms": [{"alarm": alarm, "cics": format_cics(cics)} for alarm, cics in sorted(alarms.items())],
+            **self._owner(self.store.group(group.name))[1],
+        }
+
+    def survey(self, group: SipGroup) -> "Survey":
+        from trunkline.systems.sip.stored import survey
+
+        records = self.client.hgetall(self.store.group(group.name).circuits)
+        return survey({int(slot): record for slot, record in records.items() if slot.isdigit()}, time.time())
+
+    def _channels(self, group: SipGroup, found: "Survey") -> dict[str, set[int]]:
+        channels = set(group.cics)
+        blocked = (found.blocked & channels) - found.busy
+        return {"idle": channels - found.busy - blocked, "busy": found.busy, "blocked": blocked, "resetting": set()}
+
+    def _sip_group(self, group: SipGroup) -> dict[str, Any]:
+        found = self.survey(group)
+        leases = [self.store.link(link.name).lease for link in self.config.sip_links if group.link in (None, link.name)]
+        return {
+            "name": group.name,
+            "protocol": group.protocol,
+            "point_code": None,
+            "peer": str(group.peer) if group.peer else None,
+            "reachable": not found.down and bool(self.client.exists(*leases)),
+            **{condition: len(channels) for condition, channels in self._channels(group, found).items()},
+            **({"registered": len(found.bindings)} if group.phones else {}),
+            "alarms": [{"alarm": "the peer does not answer", "cics": f"1-{group.channels}"}] * found.down,
             **self._owner(self.store.group(group.name))[1],
         }
 
@@ -142,11 +174,27 @@ class Operator:
             **owner,
         }
 
-    def order(self, group: TrunkGroup, command: Command, patience: float) -> str:
+    def order(self, group: AnyGroup, command: Command, patience: float) -> str:
         """Give an order and wait for its outcome. One that the far exchange has not acknowledged still stands."""
         keys, deadline = self.store.group(group.name), time.monotonic() + patience
         if not self.client.exists(keys.owner):
             raise Failure(f"the running exchange has no trunk group {group.name}; restart it to read the file again")
+        if isinstance(group, SipGroup):  # its far end has no say, so the turn that takes the order carries it out
+            self._hand_over(group, command, deadline)
+            named = {
+                word: each.intersection(command.cics)
+                for word, each in self._channels(group, self.survey(group)).items()
+            }
+            return "; ".join(f"channel {format_cics(channels)} {word}" for word, channels in named.items() if channels)
+        return self._order_circuits(group, command, deadline)
+
+    def _hand_over(self, group: AnyGroup, command: Command, deadline: float) -> None:
+        mailbox = self.store.group(group.name).mailbox
+        entry = self.client.xadd(mailbox, {"m": mail.pack([command])[0]})
+        if not _until(lambda: not self.client.xrange(mailbox, entry, entry), deadline):
+            raise Failure(f"trunk group {group.name} has not taken the order yet; it waits in its mailbox")
+
+    def _order_circuits(self, group: TrunkGroup, command: Command, deadline: float) -> str:
         before = {circuit.cic: circuit for circuit in self._circuits(group)}
         if command.order is Order.TEST and (taken := [cic for cic in command.cics if not before[cic].testable]):
             raise Failure(f"CIC {format_cics(taken)} of {group.name} is not idle, so it cannot be tested")
@@ -154,9 +202,7 @@ class Operator:
             group.point_code in self._link(link)["reachable"] for link in self.config.links
         ):
             raise Failure(f"point code {group.point_code} is not reachable")
-        entry = self.client.xadd(keys.mailbox, {"m": mail.pack([command])[0]})
-        if not _until(lambda: not self.client.xrange(keys.mailbox, entry, entry), deadline):
-            raise Failure(f"trunk group {group.name} has not taken the order yet; it waits in its mailbox")
+        self._hand_over(group, command, deadline)
         if not _until(lambda: not self._waiting(group, command), deadline):
             cics = format_cics(self._waiting(group, command))
             repeated = "; the exchange will keep asking" if command.order in _ACTIONS else ""

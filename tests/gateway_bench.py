@@ -52,9 +52,22 @@ class OtherLeg:
 
     def is_called(self):
         (envelope,) = self._envelopes()
+        self._takes(envelope)
+        return envelope.event.call
+
+    def _takes(self, envelope):
         self.id, self.partner = envelope.to, envelope.sender
         self.says(Seized(1))
-        return envelope.event.call
+
+    @classmethod
+    def all_called(cls, exchange, own, group):
+        """A leg for each call that has been offered. Other mail is dropped."""
+        legs = []
+        for envelope in cls(exchange, own, group)._envelopes():
+            if isinstance(envelope.event, Setup):
+                legs.append(cls(exchange, own, group))
+                legs[-1]._takes(envelope)
+        return legs
 
     def says(self, *events):
         self._exchange.post(self._group, *(Envelope(self.partner, self.id, event) for event in events))

@@ -87,6 +87,7 @@ PARTS = {
         "tup": timer_rows(timers.TUP),
         "lines": timer_rows(timers.LINES.values()),
     },
+    "media.md": {"media": keys(model.GatewayMedia)},
     "interworking.md": {"causes": causes()},
     "sip-mapping.md": sip_mapping(),
 }

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,6 +21,9 @@ from trunkline.config.findings import Finding, quote
 if TYPE_CHECKING:
     from cluster.subscribers.registry import Entry, Registry
     from trunkline.v1.subscribers_pb2 import Subscriber
+
+#: In octets.
+_LONG_SHEET = 100_000
 
 app = typer.Typer(help="Add, change, list, import and export subscribers.", no_args_is_help=True)
 
@@ -198,6 +202,13 @@ def list_all(
         print(line(subscriber.number, source, services or "-", subscriber.name or "-"))
 
 
+def _give_way_to_calls(registry: "Registry", sheet: Path) -> None:
+    """A long import keeps a core busy for seconds, which a running exchange may need."""
+    with suppress(OSError, Failure):
+        if sheet.stat().st_size > _LONG_SHEET and registry.running():
+            os.nice(19)
+
+
 @app.command("import")
 def import_sheet(
     file: Annotated[Path, typer.Argument(help="A spreadsheet, saved as CSV.", metavar="SHEET")],
@@ -216,6 +227,7 @@ def import_sheet(
 
     registry = _registry(config)
     merge = Import(registry, file, warn, ignore_unknown=ignore_unknown)
+    _give_way_to_calls(registry, file)
     outcome = merge.run(dry_run=dry_run, replace=replace)
     counts = f"{len(outcome.added)} added, {len(outcome.changed)} changed, {outcome.unchanged} unchanged"
     counts += f", {len(outcome.removed)} removed"

@@ -45,6 +45,11 @@ class Bank:
         self._unfiled.append(circuit)
         return circuit
 
+    @property
+    def changed(self) -> Iterable[Circuit]:
+        """Those touched so far in this turn."""
+        return self._changed.values()
+
     def among(self, first: int, mask: int) -> list[Circuit]:
         """Those of our circuits that a status field names, touched."""
         named = (self.circuits.get(first + at) for at in range(mask.bit_length()) if mask >> at & 1)

@@ -7,6 +7,7 @@ from msgspec import Struct
 from trunkline.calls.clock import NEVER as NEVER
 from trunkline.calls.events import Release
 from trunkline.calls.legs import IncomingLeg, OutgoingLeg, Wait
+from trunkline.circuits.endpoint import Endpoint
 from trunkline.mail import Block
 
 
@@ -30,6 +31,8 @@ class Phase(IntEnum):
     #: Our continuity check failed, and we are to repeat it.
     OUT_RECHECK = 11
     OUT_TESTING = 12
+    #: Our IAM waits for the gateway, so the far exchange still takes the circuit for idle.
+    OUT_CONNECTING = 13
 
 
 class Action(IntEnum):
@@ -51,6 +54,7 @@ class Alarm(StrEnum):
     CONTINUITY_FAILED = "continuity check keeps failing"
     UNEQUIPPED = "the far exchange does not have this circuit"
     CARRIER_DOWN = "the carrier is interrupted"
+    GATEWAY_DOWN = "the media gateway is silent or out of service"
 
 
 class Request(Struct, array_like=True, gc=False):
@@ -96,11 +100,20 @@ class Circuit(Struct, array_like=True, gc=False):
     cleared_back: bool = False
     #: The call comes from a store that may have lost its end, and the far exchange is still to be asked.
     doubted: bool = False
+    #: None in a group that has no gateway.
+    endpoint: Endpoint | None = None
 
     @property
     def barred(self) -> bool:
         """Supervision keeps new outgoing calls off this circuit."""
+        if self.endpoint is not None and self.endpoint.unfit:
+            return True
         return bool(self.local or self.remote or self.lifting or self.resetting or self.unequipped or self.carrier_down)
+
+    @property
+    def reset_waits(self) -> bool:
+        """The sweep of an endpoint may take the far exchange's connection, so the reset must come after it."""
+        return self.endpoint is not None and self.endpoint.sweep and self.endpoint.shared
 
     @property
     def testable(self) -> bool:
@@ -120,6 +133,8 @@ class Circuit(Struct, array_like=True, gc=False):
             deadlines.append(self.leg.deadline)
         for request in self.requests:
             deadlines += request.repeat_at or NEVER, request.alarm_at or NEVER
+        if self.endpoint is not None:
+            deadlines.append(self.endpoint.deadline())
         return min(deadlines)
 
 

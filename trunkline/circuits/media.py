@@ -6,7 +6,7 @@ from trunkline.mail import Device, MediaRequest, ToneResult
 
 class Media:
     def __init__(self, group: TrunkGroup) -> None:
-        self.present = group.simulated_media is not None
+        self.present = group.media is not None or group.simulated_media is not None
         self._requests: list[MediaRequest] = []
 
     def attach(self, cic: int, device: Device) -> None:
@@ -24,6 +24,8 @@ class Media:
 
 def simulate(group: TrunkGroup, requests: list[MediaRequest]) -> list[ToneResult]:
     """The media side of `simulated_media`: each tone comes straight back, except on a broken circuit."""
-    broken = group.simulated_media.broken if group.simulated_media else group.cics
+    if group.simulated_media is None:
+        return []
+    broken = group.simulated_media.broken
     tested = (request.cic for request in requests if request.attach and request.device is Device.TONE_TEST)
     return [ToneResult(cic, heard=True) for cic in tested if cic not in broken]

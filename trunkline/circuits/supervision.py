@@ -45,7 +45,11 @@ class Supervision:
             self._calls.abandon(self._bank.touch(circuit), reason)
             circuit.resetting = True
         self._forget_far_end(circuits)
-        self.requests.make(Action.RESET, MAINTENANCE, circuits, alarmed=alarmed)
+        self.send_resets(circuits, alarmed=alarmed)
+
+    def send_resets(self, circuits: list[Circuit], *, alarmed: bool = False) -> None:
+        ready = [circuit for circuit in circuits if circuit.resetting and not circuit.reset_waits]
+        self.requests.make(Action.RESET, MAINTENANCE, sorted(ready, key=lambda each: each.cic), alarmed=alarmed)
 
     def block(self, circuits: list[Circuit], reason: Block) -> None:
         for circuit in circuits:
@@ -58,6 +62,8 @@ class Supervision:
         self._blocks_changed(circuits, grouped=len(circuits) > 1)
 
     def unblock(self, circuits: list[Circuit], reason: Block) -> None:
+        if reason is Block.HARDWARE:
+            circuits = [circuit for circuit in circuits if not self._kept_for_gateway(circuit)]
         equipped = [circuit for circuit in circuits if not circuit.unequipped]
         for circuit in circuits:
             self._bank.touch(circuit).local.discard(reason)
@@ -66,6 +72,33 @@ class Supervision:
             circuit.lifting.add(reason)
         self.requests.make(Action.UNBLOCK, reason, equipped)
         self._blocks_changed(circuits)
+
+    def _kept_for_gateway(self, circuit: Circuit) -> bool:
+        """Whoever lifts a hardware block while the gateway is down only hands it over."""
+        endpoint = self._bank.touch(circuit).endpoint
+        if endpoint:
+            endpoint.blocked = endpoint.down and Block.HARDWARE in circuit.local
+        return bool(endpoint and endpoint.blocked)
+
+    def gateway_down(self, circuits: list[Circuit]) -> None:
+        fresh = sorted((each for each in circuits if Block.HARDWARE not in each.local), key=lambda each: each.cic)
+        self._bank.raise_alarm(circuits, Alarm.GATEWAY_DOWN)
+        for circuit in circuits:
+            assert circuit.endpoint
+            circuit.endpoint.down, circuit.endpoint.blocked = True, Block.HARDWARE not in circuit.local
+        self.block(fresh, Block.HARDWARE)
+
+    def gateway_up(self, circuits: list[Circuit]) -> None:
+        ours = []
+        for circuit in sorted(circuits, key=lambda each: each.cic):
+            assert circuit.endpoint
+            if circuit.endpoint.blocked and circuit.carrier_down:
+                circuit.carrier_blocked = True
+            elif circuit.endpoint.blocked:
+                ours.append(circuit)
+            circuit.endpoint.down = circuit.endpoint.blocked = False
+        self._bank.clear_alarm(circuits, Alarm.GATEWAY_DOWN)
+        self.unblock(ours, Block.HARDWARE)
 
     def restate(self, circuits: list[Circuit], reasons: frozenset[Block] = frozenset(Block)) -> None:
         """Tell the far exchange again which of these circuits we block."""
@@ -203,7 +236,8 @@ class Supervision:
 
     def _cross(self, circuits: list[Circuit]) -> list[Circuit]:
         """Q.724 §1.15.1 g and §1.15.2 iii b."""
-        crossed = [circuit for circuit in circuits if circuit.resetting and self._dialect.crossed_reset_frees]
+        sent = [circuit for circuit in circuits if circuit.resetting and not circuit.reset_waits]
+        crossed = sent if self._dialect.crossed_reset_frees else []
         for circuit in crossed:
             circuit.resetting = False
             self.requests.withdraw(circuit, Action.RESET, MAINTENANCE)
@@ -232,7 +266,7 @@ class Supervision:
         elif signal.action is Action.RESET:
             blocked = self._bank.among(cic, signal.range.status or 0) if signal.range else []
             for circuit in circuits:
-                circuit.resetting = False
+                circuit.resetting = circuit.reset_waits
             for circuit in blocked:
                 circuit.remote.add(MAINTENANCE)
             self._blocks_changed(blocked, grouped=True)

@@ -20,6 +20,7 @@ from trunkline.mail import (
     Command,
     Congested,
     Outage,
+    Packet,
     Reach,
     Received,
     Refused,
@@ -48,7 +49,7 @@ class Group(BaseGroup):
         self.system: Ss7System = SYSTEMS[self.settings.protocol](config, self.settings, turn, self.bank, owner)
         super().__init__(config, name, owner, turn, self.system.control)
         self._found: dict[int, Circuit | None] | None = found
-        self._takeover = takeover
+        self._takeover, self._gateway = takeover, self.system.gateway
         self._handlers |= {
             Envelope: self._envelope,
             Received: self._received,
@@ -59,10 +60,12 @@ class Group(BaseGroup):
             Command: self._command,
             ToneResult: self._tone,
             Refused: self._refused,
+            Packet: self._packet,
         }
 
     def next_wake(self) -> float:
-        return min(self.bank.next_wake(), self.system.wake_at, self._audit_at)
+        wake = min(self.bank.next_wake(), self.system.wake_at, self._audit_at)
+        return min(wake, self._gateway.next_wake()) if self._gateway else wake
 
     def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
         turn, system = self._turn, self.system
@@ -81,11 +84,17 @@ class Group(BaseGroup):
         to_groups: dict[str, list[Any]] = turn.envelopes
         if legs_lost:
             self._confess()
+        if self._gateway:
+            self._gateway.review()
         requests = system.media.take_requests()
+        commands = self._gateway.command(requests, self._fault) if self._gateway else None
+        to_links = system.relation.take_mail()
+        if self._gateway and commands:
+            to_links[self._gateway.link] = list(commands)
         if requests and (results := media.simulate(self.settings, requests)):
             to_groups[self.settings.name] += results
         changed = {circuit.cic: self._codec.encode(circuit) for circuit in self.bank.take_changed()}
-        return Outputs(changed, dropped, to_groups, system.relation.take_mail(), requests, turn.records, *turn.take())
+        return Outputs(changed, dropped, to_groups, to_links, requests, turn.records, *turn.take())
 
     def _recover(self, found: dict[int, Circuit | None], mail: Sequence[ToGroup]) -> bool:
         """True if legs may have been lost."""
@@ -113,11 +122,21 @@ class Group(BaseGroup):
 
     def _message(self, cic: int, octets: bytes, shared: Shared | None) -> None:
         try:
+            if self._gateway and (circuit := self.bank.circuits.get(cic)) and circuit.phase is Phase.OUT_CONNECTING:
+                # To the far exchange the circuit is idle, and our call can still move at no cost.
+                self.system.abandon(self.bank.touch(circuit), "the far exchange spoke first")
             self.system.receive(cic, octets, shared)
         except Malformed as error:
             self._turn.note("malformed", f"CIC {cic}: {error}: {octets[:40].hex()}")
         except Exception:
             self._fault(self.bank.circuits.get(cic))
+
+    def _packet(self, packet: Packet) -> None:
+        if self._gateway and packet.link == self._gateway.link:
+            try:
+                self._gateway.receive(packet, self._fault)
+            except Malformed as error:
+                self._turn.note("malformed", f"from the gateway: {error}")
 
     def _envelope(self, envelope: Envelope) -> None:
         event, circuit = envelope.event, self.bank.legs.get(envelope.to)

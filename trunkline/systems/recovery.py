@@ -29,16 +29,35 @@ def recover(system: Ss7System, found: dict[int, Circuit | None], takeover: Takeo
         if circuit and cic not in circuits:
             _cut_short(system, circuit, "the circuit was removed", takeover.stopped_at)
     believed = [circuit for cic, circuit in circuits.items() if found.get(cic)]
+    doomed, reason = [], ""
     if takeover.stopped_at is not None:
         doomed = [circuit for circuit in believed if takeover.stale or circuit.phase is not Phase.IDLE]
-        _give_up(system, doomed, "the exchange was stopped for too long", takeover.stopped_at)
+        reason = "the exchange was stopped for too long"
     elif takeover.stale:
         doomed = [circuit for circuit in believed if circuit.phase not in _ANSWERED]
-        _give_up(system, doomed, "the store may have lost writes", None)
+        reason = "the store may have lost writes"
+    moved = _leave_old_endpoints(system, believed)
+    if system.gateway:
+        system.gateway.take_over(missing + doomed)
+    _give_up(system, doomed, reason, takeover.stopped_at)
+    _give_up(system, [circuit for circuit in moved if circuit.leg], "its gateway endpoint has changed", None)
+    if takeover.stale and takeover.stopped_at is None:
         for circuit in believed:
             system.bank.touch(circuit).doubted = circuit.phase in _ANSWERED
     system.supervision.recover(missing)
     return bool(missing) or None in found.values() or takeover.doubtful
+
+
+def _leave_old_endpoints(system: Ss7System, circuits: list[Circuit]) -> list[Circuit]:
+    """Those whose stored endpoint is no longer the one that the exchange file gives them."""
+    media = system.group.media
+    moved = [each for each in circuits if each.endpoint and each.endpoint.name != (media and media.endpoint(each.cic))]
+    system.supervision.gateway_up(moved)
+    for circuit in moved:
+        if circuit.endpoint and system.gateway:
+            system.gateway.leave(circuit.endpoint)
+        system.bank.touch(circuit).endpoint = None
+    return moved
 
 
 def _cut_short(system: Ss7System, circuit: Circuit, reason: str, ended: float | None) -> None:

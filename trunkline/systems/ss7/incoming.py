@@ -20,6 +20,7 @@ from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.mail import Device
 from trunkline.systems.ss7.echo import Backward
 from trunkline.systems.ss7.information import Information
+from trunkline.systems.ss7.machine import CONNECTION
 from trunkline.wire.causes import Q850
 
 _IDLE, _OUT_ADDRESS = Phase.IDLE, Phase.OUT_ADDRESS
@@ -61,11 +62,17 @@ class IncomingLegs(Information):
         elif self.overload and leg.call.category != Category.PRIORITY:
             self.turn.count("refused_for_overload")
             self.release(circuit, failure(Q850.SWITCHING_EQUIPMENT_CONGESTION, "overload"))
+        elif self.gateway:
+            self.gateway.connect(circuit, leg, leg.call)
+            self.start(circuit, CONNECTION)
         else:
             self.decide(circuit, self.control.route(leg))
 
     def digits(self, circuit: Circuit, leg: IncomingLeg, digits: Digits) -> None:
-        self.decide(circuit, self.control.more_digits(leg, digits))
+        if CONNECTION in circuit.timers:
+            self.control.collect(leg, digits)
+        else:
+            self.decide(circuit, self.control.more_digits(leg, digits))
 
     def seized(self, circuit: Circuit, leg: IncomingLeg, seized: Seized) -> None:
         self.control.seized(leg, seized)

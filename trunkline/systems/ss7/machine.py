@@ -16,6 +16,7 @@ from trunkline.calls.events import (
     Retry,
     failure,
 )
+from trunkline.calls.events import Media as MediaEvent
 from trunkline.calls.legs import Leg
 from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
@@ -27,11 +28,15 @@ from trunkline.circuits.requests import Dialect
 from trunkline.circuits.supervision import Supervision
 from trunkline.circuits.throttle import Throttle
 from trunkline.config.model import Config, TrunkGroup
+from trunkline.gateways.control import Gateway
 from trunkline.mail import Block, Command, Order, Outage, Shared
 from trunkline.systems.ss7.echo import EchoControl
 from trunkline.wire.causes import Q850
 
-_IDLE, _OUT_ADDRESS = Phase.IDLE, Phase.OUT_ADDRESS
+#: The timer of a leg that waits for the gateway.
+CONNECTION = "connection"
+_IDLE, _OUT_CONNECTING = Phase.IDLE, Phase.OUT_CONNECTING
+_MOVABLE = frozenset((Phase.OUT_CONNECTING, Phase.OUT_ADDRESS))
 _BEFORE_BACKWARD = frozenset((Phase.IDLE, Phase.IN_ADDRESS, Phase.OUT_ADDRESS))
 
 
@@ -61,6 +66,7 @@ class Machine(ABC):
         self.border = Border.of(group, config.exchange.country_code)
         self.supervision = Supervision(bank, self.relation, turn, self.DIALECT, self)
         self.checks = Checks(bank, turn, self.media, names.checks, group.continuity_check, self)
+        self.gateway = Gateway(config, group, turn, bank, self.supervision, self) if group.media else None
         self.echo = EchoControl(bank, turn, self.media)
         self.throttle = Throttle(
             seconds[names.ignore_congestion], seconds[names.recover_from_congestion], seconds["congestion"]
@@ -108,6 +114,15 @@ class Machine(ABC):
     @abstractmethod
     def request_check(self, circuit: Circuit) -> None: ...
 
+    @abstractmethod
+    def negotiate(self, circuit: Circuit, leg: Leg, media: MediaEvent) -> None: ...
+
+    @abstractmethod
+    def connected(self, circuit: Circuit, description: bytes) -> None: ...
+
+    @abstractmethod
+    def tone(self, circuit: Circuit, *, heard: bool) -> None: ...
+
     def refusal(self, call: Call) -> Release | None:
         """Why this system cannot carry a call."""
         return None
@@ -125,7 +140,12 @@ class Machine(ABC):
         match command.order:
             case Order.BLOCK:
                 self.supervision.block(circuits, command.reason)
+                for circuit in circuits if command.reason is Block.HARDWARE else ():
+                    if circuit.endpoint:  # the block is now the operator's, and outlasts the gateway's fault
+                        circuit.endpoint.blocked = False
             case Order.UNBLOCK:
+                if self.gateway and command.reason is Block.HARDWARE:
+                    self.gateway.restore(circuits)
                 self.supervision.unblock(circuits, command.reason)
             case Order.RESET:
                 self.supervision.reset(circuits, "reset by the operator")
@@ -158,7 +178,10 @@ class Machine(ABC):
     def release(self, circuit: Circuit, release: Release) -> None:
         """End the call both ways."""
         self.end_leg(circuit, release)
-        self.clear(circuit, release)
+        if circuit.phase is _OUT_CONNECTING:
+            self.free(circuit)
+        else:
+            self.clear(circuit, release)
 
     def releaser(self, timer: str, cause: int, reason: str) -> Callable[[Circuit], None]:
         release = failure(cause, f"{reason} ({timer})")
@@ -183,7 +206,7 @@ class Machine(ABC):
 
     def mishap(self, circuit: Circuit, reason: str) -> Release:
         """The release for a circuit that fails its call. Before any backward message it is a repeat attempt."""
-        retry = Retry.ANOTHER_CIRCUIT if circuit.phase is _OUT_ADDRESS else Retry.BY_CAUSE
+        retry = Retry.ANOTHER_CIRCUIT if circuit.phase in _MOVABLE else Retry.BY_CAUSE
         return failure(Q850.TEMPORARY_FAILURE, f"{self.group.name}: {reason}", retry)
 
     def abandon(self, circuit: Circuit, reason: str) -> None:
@@ -192,11 +215,11 @@ class Machine(ABC):
 
     def yield_to_block(self, circuit: Circuit) -> None:
         leg = circuit.leg
-        if circuit.phase is _OUT_ADDRESS and leg and leg.record.category != Category.TEST_CALL:
+        if circuit.phase in _MOVABLE and leg and leg.record.category != Category.TEST_CALL:
             self.release(circuit, self.mishap(circuit, "the far exchange blocked the circuit"))
 
     def orphaned(self, circuit: Circuit, leg: Leg, _: Gone) -> None:
         self.turn.note("orphaned_legs", f"CIC {circuit.cic}: the other leg of call {leg.record.call} is lost")
         release, leg.partner = failure(Q850.TEMPORARY_FAILURE, "the other leg was lost"), ""
         self.end_leg(circuit, release, cut_short=True)
-        self.clear(circuit, release)
+        self.release(circuit, release)

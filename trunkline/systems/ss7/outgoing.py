@@ -6,6 +6,7 @@ from trunkline.calls import borders
 from trunkline.calls.events import (
     AddressComplete,
     Answer,
+    Call,
     CallerCleared,
     Category,
     Continuity,
@@ -18,11 +19,11 @@ from trunkline.calls.events import (
     Setup,
     failure,
 )
-from trunkline.calls.legs import Leg, OutgoingLeg
+from trunkline.calls.legs import OutgoingLeg
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.model import LINES_GROUP
 from trunkline.systems.ss7.echo import Backward, with_call_history
-from trunkline.systems.ss7.machine import Machine
+from trunkline.systems.ss7.machine import CONNECTION, Machine
 from trunkline.wire.causes import Q850
 
 _OUT_ADDRESS = Phase.OUT_ADDRESS
@@ -39,7 +40,18 @@ class OutgoingLegs(Machine):
         circuit.phase = _OUT_ADDRESS
         circuit.leg = leg = self.control.accept(envelope.to, envelope.sender, setup, circuit.cic)
         self.bank.legs[leg.id] = circuit
-        call, group = setup.call, self.group
+        call = setup.call
+        if self.gateway:
+            circuit.phase, leg.checking = Phase.OUT_CONNECTING, call.checking
+            self.gateway.connect(circuit, leg, call).call = call
+            self.start(circuit, CONNECTION)
+        else:
+            self.send_call(circuit, leg, call)
+        if call.sdp is not None and (first := Media.first(call)):
+            self.negotiate(circuit, leg, first)
+
+    def send_call(self, circuit: Circuit, leg: OutgoingLeg, call: Call) -> None:
+        group = self.group
         if group.international:
             call = borders.depart(call, self.config.exchange.country_code, group.country_code)
             leg.record.sent = call.called.digits
@@ -50,12 +62,6 @@ class OutgoingLegs(Machine):
         leg.testing, leg.checking = self.checks.check_this_call(circuit), call.checking
         self.start(circuit, self.TIMERS.address_complete)
         self.seize(circuit, call, testing=leg.testing)
-        if call.sdp is not None and (first := Media.first(call)):
-            self.negotiate(circuit, leg, first)
-
-    def negotiate(self, circuit: Circuit, leg: Leg, media: Media) -> None:
-        if reply := media.silence():
-            self.turn.tell(leg, reply)
 
     def _reason_to_refuse(self, setup: Setup) -> Release | None:
         now = self.turn.now
@@ -71,6 +77,10 @@ class OutgoingLegs(Machine):
             return self._refuse(Q850.SWITCHING_EQUIPMENT_CONGESTION, "overload")
         if ordinary and not self.throttle.admits(now):
             return self._refuse(Q850.SWITCHING_EQUIPMENT_CONGESTION, "far end congested")
+        if self.gateway and not self.gateway.can_take(setup.call):
+            return self._refuse(
+                Q850.BEARER_CAPABILITY_NOT_IMPLEMENTED, "the offer has nothing that the gateway can use"
+            )
         return self.refusal(setup.call)
 
     def _refuse(self, cause: int, reason: str) -> Release:

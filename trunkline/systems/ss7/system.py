@@ -10,11 +10,13 @@ any other is merely late.
            '--> OUT_ADDRESS ------------------> OUT_ALERTING -------> OUT_ANSWERED
                  Setup
 
+With a gateway, an outgoing call first waits in OUT_CONNECTING, of which the far exchange knows nothing.
+
 The systems differ in how a circuit is cleared, so that is theirs: see `clear`.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 from trunkline.calls.events import (
     AddressComplete,
@@ -46,8 +48,8 @@ from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.model import Config, TrunkGroup
 from trunkline.mail import Device
 from trunkline.systems.ss7.echo import EchoControl
-from trunkline.systems.ss7.incoming import IncomingLegs
-from trunkline.systems.ss7.outgoing import OutgoingLegs
+from trunkline.systems.ss7.machine import CONNECTION
+from trunkline.systems.ss7.speech import SpeechPaths
 from trunkline.wire import isup, tup
 from trunkline.wire.causes import Q850
 
@@ -55,7 +57,7 @@ from trunkline.wire.causes import Q850
 Row = dict[type[Event], Callable[[Circuit, Any, Any], None]]
 
 
-class Ss7System(IncomingLegs, OutgoingLegs):
+class Ss7System(SpeechPaths):
     def __init__(self, config: Config, group: TrunkGroup, turn: Turn, bank: Bank, owner: str) -> None:
         super().__init__(config, group, turn, bank, owner)
         self.from_line, self.from_partner, self.on_expiry = self._line_table(), self._partner_table(), self._expiries()
@@ -86,7 +88,9 @@ class Ss7System(IncomingLegs, OutgoingLegs):
         set_up: Row = {EchoControlNeeded: self.echo_control_needed}
         backward: Row = dict.fromkeys((AddressComplete, Progress, Answer, Suspend, Resume), self.first_backward)
         backward |= dict.fromkeys((Notification, LoopCheck, EchoControlNeeded), self.first_backward)
+        connecting: Row = dict.fromkeys(get_args(Relayed), self.withhold)
         return {
+            Phase.OUT_CONNECTING: connecting | {kind: outgoing[kind] for kind in (Release, Gone, Media)},
             Phase.IN_ADDRESS: {**incoming, **backward, Seized: self.seized},
             Phase.IN_ALERTING: {**incoming, **set_up, Answer: self.pass_answer},
             Phase.IN_ANSWERED: {**incoming, **set_up, Suspend: say, Resume: say},
@@ -110,6 +114,7 @@ class Ss7System(IncomingLegs, OutgoingLegs):
             checks.later_recheck: self.checks.test,
             checks.far_recheck: self.test_abandoned,
             checks.far_test: self.test_abandoned,
+            CONNECTION: self.not_connected,
             EchoControl.TIMER: self.echo_unanswered,
         }
 
