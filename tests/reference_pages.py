@@ -4,7 +4,7 @@ from pydantic_core import PydanticUndefined
 
 from tests.needs import ROOT
 from trunkline import timers
-from trunkline.config import model, subscribers
+from trunkline.config import model, sip, subscribers
 from trunkline.systems.sip.mapping import causes as sip_causes
 from trunkline.systems.sip.mapping import diversion
 from trunkline.systems.tup.translation import UNSUCCESSFUL
@@ -85,10 +85,12 @@ PARTS = {
     "timers.md": {
         "isup": timer_rows(timers.ISUP),
         "tup": timer_rows(timers.TUP),
+        "sip": timer_rows(timers.SIP.values()),
         "lines": timer_rows(timers.LINES.values()),
     },
     "media.md": {"media": keys(model.GatewayMedia)},
     "interworking.md": {"causes": causes()},
+    "sip.md": {"link": keys(sip.SipLink), "group": keys(sip.SipGroup)},
     "sip-mapping.md": sip_mapping(),
 }
 
