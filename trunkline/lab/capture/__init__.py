@@ -1,0 +1,5 @@
+"""Capture files: `Writer` makes them. See docs/captures.md."""
+
+from trunkline.lab.capture.writer import Writer
+
+__all__ = ["Writer"]
