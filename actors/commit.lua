@@ -1,13 +1,15 @@
 -- The end of a turn: all of it is stored, or none.
 --
--- KEYS: owner, mailbox, circuits, counters, lease, then one stream for each entry to append.
--- ARGV: the twelve values named below, then four lists: circuits to write, circuits to delete, counts and log lines.
+-- KEYS: owner, mailbox, circuits, counters, lease, history, then one stream for each entry to append.
+--       The last few of those may be traces' streams.
+-- ARGV: the sixteen values named below, then four lists: circuits to write, circuits to delete, counts and log lines.
 --       Last come the entries.
 --
 -- A script does not roll back, so all that can fail is checked before the first write.
 
 local epoch, turn, now, cursor, keep_from, lease, lease_ms, channel, writes, deletes, counts, lines = unpack(ARGV, 1, 12)
-local writing_back = cursor ~= ''
+local glance, page, history_size, traces = unpack(ARGV, 13, 16)
+local writing_back, last_mail = cursor ~= '', #KEYS - traces
 
 local owner = redis.call('HMGET', KEYS[1], 'epoch', 'turn')
 if not owner[1] then return 'wiped' end
@@ -16,7 +18,7 @@ local ahead = tonumber(turn) - (tonumber(owner[2]) or -1)
 if ahead == 0 then return 'ok' end -- a repeat, after a reply that was lost
 if ahead ~= 1 and not writing_back then return 'behind' end
 
-for at = 2, #KEYS do
+for at = 2, last_mail do
   local found = redis.call('TYPE', KEYS[at]).ok
   local wanted = (at == 3 or at == 4) and 'hash' or at == 5 and 'string' or 'stream'
   if found ~= 'none' and found ~= wanted then
@@ -40,7 +42,9 @@ if writing_back then
 end
 if lease ~= '' then redis.call('SET', KEYS[5], lease, 'PX', lease_ms) end
 
-local next_argument = 13
+if glance ~= '' then redis.call('HSET', KEYS[1], 'glance', glance) end
+
+local next_argument = 17
 local function each(length, step, act)
   local last = next_argument + tonumber(length) - 1
   for at = next_argument, last, step do act(at, math.min(at + step - 1, last)) end
@@ -54,7 +58,21 @@ each(deletes, 1000, function(from, to) redis.call('HDEL', KEYS[3], unpack(ARGV, 
 each(counts, 2, function(name, by) redis.pcall('HINCRBY', KEYS[4], ARGV[name], ARGV[by]) end)
 each(lines, 1, function(line) redis.pcall('PUBLISH', channel, ARGV[line]) end)
 
-for at = 6, #KEYS do
-  redis.call('XADD', KEYS[at], '*', 'm', ARGV[next_argument + at - 6])
+for at = 7, last_mail do
+  redis.call('XADD', KEYS[at], '*', 'm', ARGV[next_argument + at - 7])
+end
+
+-- No call depends on the rest. The tracer deletes a trace's stream, or else it lapses a day after its last step.
+for at = last_mail + 1, #KEYS do
+  redis.pcall('XADD', KEYS[at], '*', 'm', ARGV[next_argument + at - 7])
+  redis.pcall('EXPIRE', KEYS[at], 86400)
+end
+-- The history is kept in two halves. When the newer is full, the older goes.
+if page ~= '' then
+  local id, filled = redis.pcall('XADD', KEYS[6], '*', 'm', page), redis.pcall('HINCRBY', KEYS[1], 'filled', #page)
+  if type(id) == 'string' and (type(filled) ~= 'number' or filled > history_size / 2) then
+    redis.pcall('XTRIM', KEYS[6], 'MINID', redis.call('HGET', KEYS[1], 'half') or '0')
+    redis.call('HSET', KEYS[1], 'half', id, 'filled', 0)
+  end
 end
 return 'ok'

@@ -5,6 +5,7 @@ Each answer goes to the lines' mailbox. One that is lost costs only time, since 
 
 import asyncio
 import threading
+import time
 from collections.abc import Sequence
 
 import redis
@@ -46,11 +47,12 @@ class Consultant:
             task.add_done_callback(under_way.discard)
 
     async def _ask(self, service: Service, question: Question) -> None:
+        began, response, trouble = time.monotonic(), None, ""
         try:
-            advice = Advice(question.ticket, await service.ask(question.method, question.request))
-        except Unanswered as trouble:
-            advice = Advice(question.ticket, None, str(trouble))
-        self._answers.put_nowait(advice)
+            response = await service.ask(question.method, question.request, question.parent)
+        except Unanswered as error:
+            trouble = str(error)
+        self._answers.put_nowait(Advice(question.ticket, response, trouble, question.service, time.monotonic() - began))
 
     async def _post(self) -> None:
         connection, mailbox = self._store.async_connection(), self._store.group(LINES_GROUP).mailbox

@@ -49,8 +49,9 @@ class Service:
         self._channels = [grpc.aio.insecure_channel(address, _OPTIONS) for address in addresses(config, name)]
         self._failed = dict.fromkeys(self._channels, -_REST)
 
-    async def ask(self, method: str, request: bytes) -> bytes:
+    async def ask(self, method: str, request: bytes, parent: str = "") -> bytes:
         timeout, metadata = self._config.services.timeout, credentials(self._config, self._name)
+        metadata += (("traceparent", parent),) if parent else ()
         path, deadline = f"/trunkline.v1.{self._name.capitalize()}Service/{method}", time.monotonic() + timeout
         order = self._order()
         for attempt in count(1):

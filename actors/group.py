@@ -24,6 +24,7 @@ from actors.ownership import (
     pack_command,
     retry_pause,
 )
+from actors.reporter import Reporter
 from actors.store import Store
 from actors.subscribers import read_directory, unwrap
 from trunkline.calls.records import CallRecord
@@ -32,16 +33,25 @@ from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 from trunkline.group import Takeover, salvage
 from trunkline.logic import logic_of
-from trunkline.mail import Reach, Renumbered, Suspect, ToGroup, Unreadable, unpack_group_mail
+from trunkline.mail import Reach, Renumbered, Sampling, Suspect, ToGroup, Unreadable, unpack_group_mail
 
 decode_reach = msgspec.msgpack.Decoder(dict[int, tuple[str, ...]]).decode
+decode_sampling = msgspec.msgpack.Decoder(Sampling).decode
 
-#: How often the links' leases are read.
+#: How often the links' leases, and the tracer's, are read.
 _LEASE_CHECK = 1.0
 #: Call records are kept this long after they are committed, in case the store loses them before the database has them.
 _RECORDS_KEPT = 3.0
 #: When the store has been away, the links get this long to bring in what they held, before any timer expires.
 _AFTER_A_STALL = 0.5
+
+
+def _sampling(lease: bytes | None) -> Sampling:
+    """With no tracer no call is traced, so that none waits in the store for it."""
+    try:
+        return decode_sampling(lease or b"")
+    except msgspec.DecodeError:
+        return Sampling()
 
 
 class GroupOwner:
@@ -63,6 +73,7 @@ class GroupOwner:
         self._connection, self._records, self._keys = store.connection(), store.records, store
         self._groups = {name: store.group(name).mailbox for name in config.group_names}
         self._links = {link.name: store.link(link.name) for link in config.links_to(self._point_code)}
+        self._reporter = Reporter(config, store)
         self._lapses = dict.fromkeys(self._links, 0)
         self._started, self._renew_at, self._check_at, self._skew = time.time(), 0.0, 0.0, 0.0
         self._batch, self._timers_wait_until, self._timers_ran = Batch([], 0.0, 0.0), 0.0, True
@@ -94,6 +105,7 @@ class GroupOwner:
             *((self._groups[name], items) for name, items in outputs.to_groups.items() if name in self._groups),
             (self._records, outputs.records),
             (self._keys.api, outputs.to_lines),
+            (self._keys.traced, [record for record in outputs.records if record.trace]),
         ]
         clock = time.monotonic()
         if renew := clock >= self._renew_at:
@@ -101,8 +113,17 @@ class GroupOwner:
             while self._recent and self._recent[0][0] < clock - _RECORDS_KEPT:
                 self._recent.popleft()
         notices, lease = outputs.notices + unreadable, b"1" if renew else b""
+        report = self._reporter.report(
+            self._group, outputs.counts, now, waited if self._batch.entries else None, renewing=renew
+        )
         commit = self._ownership.commit(
-            streams, outputs.counts, notices, changed=outputs.changed, dropped=outputs.dropped, lease=lease
+            streams,
+            outputs.counts,
+            notices,
+            changed=outputs.changed,
+            dropped=outputs.dropped,
+            lease=lease,
+            report=report,
         )
         wake_in = self._group.next_wake() - now if read_to is None else RETRY
         self._store(commit, patience=0.0 if outputs.questions else min(wake_in, self._renew_at - clock))
@@ -140,6 +161,7 @@ class GroupOwner:
         answer, entries = self._ask(commit + ownership.read(patience), 2)
         while not ownership.stored(answer):
             if answer == b"behind":
+                self._reporter.forget()
                 commit = ownership.write_back(self._what_may_be_lost(), lease=b"1")
             else:
                 time.sleep(RETRY)
@@ -158,12 +180,11 @@ class GroupOwner:
 
     def _leases(self, *, taking_over: bool) -> list[ToGroup]:
         """Links report changes by mail. The leases say what a new owner starts from, and that a link has died."""
-        # MGET wants at least one key, and a group may have no M3UA link.
-        ask_leases = pack_command(("MGET", self._keys.running, *(keys.lease for keys in self._links.values())))
-        (_, *leases), (seconds, microseconds) = self._ask(ask_leases + pack_command(("TIME",)), 2)
+        ask_leases = pack_command(("MGET", self._keys.sampling, *(keys.lease for keys in self._links.values())))
+        (sampling, *leases), (seconds, microseconds) = self._ask(ask_leases + pack_command(("TIME",)), 2)
         self._skew = time.time() - int(seconds) - int(microseconds) / 1e6
         self._check_at = time.monotonic() + _LEASE_CHECK
-        mail: list[ToGroup] = []
+        mail: list[ToGroup] = [_sampling(sampling)]
         for name, lease in zip(self._links, leases, strict=True):
             # One lapse proves nothing: the store may just have come back, and the link not yet renewed.
             lapses = self._lapses[name]

@@ -67,6 +67,20 @@ class Batch(NamedTuple):
     last: float
 
 
+class Report(NamedTuple):
+    """What a turn stores only for those who watch."""
+
+    glance: bytes = b""
+    page: bytes = b""
+    #: How many octets of pages are kept.
+    history_size: int = 0
+    #: Pages by the key of their trace.
+    traces: Mapping[str, bytes] = {}
+
+
+_NO_REPORT = Report()
+
+
 def retry_pause(error: redis.RedisError) -> float:
     """How long to wait before a failed command goes again, after `LOAD_SCRIPT`."""
     return 0.0 if isinstance(error, redis.exceptions.NoScriptError) else RETRY
@@ -77,7 +91,7 @@ class Ownership:
         keys = store.keys(grant.kind, grant.name)
         self.epoch, self._store, self._keys = grant.epoch, store, keys
         self._turn, self._limiter = 0, Limiter(f"{grant.kind} {grant.name}")
-        self._own_keys = keys.owner, keys.mailbox, keys.circuits, keys.counters, keys.lease
+        self._own_keys = keys.owner, keys.mailbox, keys.circuits, keys.counters, keys.lease, keys.history
         with store.client() as client, client.pipeline() as load:
             seen, circuits = load.hget(keys.owner, "seen").hgetall(keys.circuits).execute(raise_on_error=False)
         found = circuits.items() if isinstance(circuits, dict) else ()  # a key of another type holds no circuits
@@ -90,6 +104,7 @@ class Ownership:
         # Each commit trims what it consumed, so the stored cursor is the mailbox's head.
         self._cursor: bytes = b"0-0"
         self._pending: tuple[list[tuple[str, bytes]], Counter[str], list[str], bytes] = [], Counter(), [], b""
+        self._report = _NO_REPORT
         self._fenced_since: float | None = None
 
     def take_old_mail(self) -> list[bytes]:
@@ -110,9 +125,10 @@ class Ownership:
         changed: Mapping[int, bytes] = {},
         dropped: Sequence[int] = (),
         lease: bytes = b"",
+        report: Report = _NO_REPORT,
     ) -> bytes:
         """The next turn's command. Send these same bytes until they are answered: a repeat changes nothing."""
-        self._turn += 1
+        self._turn, self._report = self._turn + 1, report
         self.circuits.update(changed)
         for cic in dropped:
             del self.circuits[cic]
@@ -128,7 +144,8 @@ class Ownership:
         return self._command(self.circuits, (), self._cursor)
 
     def _command(self, changed: Mapping[int, bytes], dropped: Sequence[int], cursor: bytes) -> bytes:
-        entries, counts, lines, lease = self._pending
+        (entries, counts, lines, lease), (glance, page, history_size, traces) = self._pending, self._report
+        entries = [*entries, *traces.items()]
         milliseconds, _, sequence = self._cursor.partition(b"-")
         return pack_command(
             (
@@ -137,6 +154,7 @@ class Ownership:
                 *(self.epoch, self._turn, time.time(), cursor, b"%s-%d" % (milliseconds, int(sequence) + 1)),
                 *(lease, int(LEASE * 1000), self._store.log),
                 *(2 * len(changed), len(dropped), 2 * len(counts), len(lines)),
+                *(glance, page, history_size, len(traces)),
                 *chain.from_iterable(changed.items()),
                 *dropped,
                 *chain.from_iterable(counts.items()),

@@ -31,7 +31,7 @@ CREATE TABLE calls (
     sent TEXT, out_group TEXT, out_cic INTEGER, alerted REAL, answered REAL, ended REAL NOT NULL,
     cause INTEGER NOT NULL, cleared_by TEXT NOT NULL, reason TEXT NOT NULL, charge INTEGER, cut_short INTEGER NOT NULL
 )""",
-    "ALTER TABLE calls ADD COLUMN forwarded_from TEXT",
+    "ALTER TABLE calls ADD COLUMN forwarded_from TEXT; ALTER TABLE calls ADD COLUMN trace TEXT",
 )
 _COLUMNS = ", ".join(CallRecord.__struct_fields__)
 _INSERT = f"INSERT OR IGNORE INTO calls ({_COLUMNS}) VALUES ({', '.join('?' * len(CallRecord.__struct_fields__))})"

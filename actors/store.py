@@ -27,7 +27,7 @@ _SENTINEL_TIMEOUT = 0.5
 class Keys:
     """The keys of one trunk group or link."""
 
-    #: A hash: the owner's epoch, its turn number and the time of that turn, and where it runs.
+    #: A hash: the owner's epoch, its turn number and the time of that turn, where it runs, and a group's `Glance`.
     owner: str
     #: A stream that only the owner reads.
     mailbox: str
@@ -36,6 +36,8 @@ class Keys:
     counters: str
     #: It expires unless the owner renews it. A link's says which point codes it reaches.
     lease: str
+    #: A stream of a trunk group's latest turns, each a `Page`. Anyone may read it, and the owner trims it.
+    history: str
 
 
 class Store:
@@ -61,6 +63,10 @@ class Store:
         self.revision = f"{self._prefix}revision"
         #: The stream from the lines to the API.
         self.api = f"{self._prefix}api"
+        #: The tracer's lease, which is its `Sampling`, and the stream of traced calls' records that it reads.
+        self.sampling, self.traced = f"{self._prefix}sampling", f"{self._prefix}traced"
+        #: A sorted set of the numbers that are traced on demand, by when that ends.
+        self.watched = f"{self._prefix}watched"
         self._pools: list[Any] = []
 
     def __str__(self) -> str:
@@ -78,6 +84,10 @@ class Store:
 
     def link(self, name: str) -> Keys:
         return self.keys(LINK, name)
+
+    def trace(self, trace_id: str) -> str:
+        """The stream of one traced call's pages."""
+        return f"{self._prefix}trace:{trace_id}"
 
     def _address(self) -> str:
         if self._url:

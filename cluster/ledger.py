@@ -8,7 +8,10 @@ a new owner can be told whether what it finds may be stale.
 import json
 import secrets
 import time
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import redis
 
 from actors.ownership import LEASE, Grant
 from actors.store import Store
@@ -96,6 +99,10 @@ class Ledger:
         """The owner has committed in this lineage."""
         fields = {"lineage": lineage, "pid": seat.pid, "node": seat.node}
         self._client.hset(self._store.keys(grant.kind, grant.name).owner, mapping=fields)
+
+    def failed_over(self, kind: str, name: str) -> None:
+        with suppress(redis.RedisError):  # it is only a count, and a spare is waiting
+            self._client.hincrby(self._store.keys(kind, name).counters, "failovers")
 
     def moved(self, group: str) -> None:
         """The operator's wish is fulfilled, or never can be."""

@@ -86,7 +86,11 @@ class Operator:
 
     def _owner(self, keys: Keys) -> tuple[bytes | None, dict[str, Any]]:
         lease, (pid, node) = self.client.get(keys.lease), self.client.hmget(keys.owner, "pid", "node")
-        counters = {kind.decode(): int(count) for kind, count in sorted(self.client.hgetall(keys.counters).items())}
+        counters = {
+            kind.decode(): int(count)
+            for kind, count in sorted(self.client.hgetall(keys.counters).items())
+            if b":" not in kind
+        }
         seat = {"pid": int(pid), "node": node.decode()} if lease and pid and node else {"pid": None, "node": None}
         return lease, {**seat, "counters": counters}
 

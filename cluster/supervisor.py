@@ -255,6 +255,7 @@ class Supervisor:
         self._report("alarm", f"{place} gets a new actor: {reason}")
         place.actor.kill()
         self._fail(place)
+        self._ledger.failed_over(place.kind, place.name)
 
     def _fail(self, place: _Place) -> None:
         """An actor that fails before it is confirmed makes the next wait longer, so that a fault cannot spin."""

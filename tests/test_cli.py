@@ -179,6 +179,7 @@ def test_call_records_as_json_lines(trunkline):
         "charge": True,
         "cut_short": False,
         "forwarded_from": None,
+        "trace": None,
     }
     assert (refused["seconds"], refused["answered"], refused["cause"], refused["charge"]) == (0, None, 1, None)
     assert refused["restricted"] is True

@@ -182,8 +182,6 @@ def test_values_are_read_as_people_write_them(kind, word, meaning):
         ("# timers: {T7: 20s, T9: 90s}", "timers: {T28: 1h}", 32, "T28 is 3600 s, outside its 10 s"),
         ("# timers: {T7: 20s, T9: 90s}", "simulated_media: {}", 32, "tone tests are simulated"),
         ("# redis: redis://127.0.0.1:6379/0", "ray: auto", 8, "set `redis` too"),
-        ("# redis: redis://127.0.0.1:6379/0", "web: 127.0.0.1:7480", 8, "nothing listens on 127.0.0.1:7480"),
-        ("# redis: redis://127.0.0.1:6379/0", "web: 127.0.0.1:7480", 8, "nothing listens on 127.0.0.1:7480"),
     ],
 )
 def test_an_unwise_setting_is_only_a_warning(read, warnings, old, new, line, text):

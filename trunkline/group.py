@@ -12,6 +12,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
 from trunkline.calls.control import CallControl
 from trunkline.calls.events import Answer, Audit, Envelope, Gone, Relayed, Release, failure
 from trunkline.calls.legs import IncomingLeg, Leg
@@ -23,6 +25,7 @@ from trunkline.mail import (
     MediaRequest,
     Question,
     Renumbered,
+    Sampling,
     Suspect,
     ToGroup,
     ToLine,
@@ -45,6 +48,21 @@ class Outputs(NamedTuple):
     notices: list[Notice]
     to_lines: Sequence[ToLine | Errand] = ()
     questions: Sequence[Question] = ()
+
+
+class Glance(Struct, frozen=True, array_like=True, gc=False):
+    """A trunk group at a glance, so that metrics and the console need not read its circuits. It is never relied on."""
+
+    #: The legs in progress.
+    calls: int = 0
+    #: A letter for each circuit or channel, in the order of their numbers: see `CONDITIONS`.
+    circuits: bytes = b""
+    #: The standing alarms, each with its circuits.
+    alarms: dict[str, list[int]] = {}
+
+
+#: The letters of a `Glance`, and what `status` calls each. A busy circuit is `a` only while its call is answered.
+CONDITIONS = {"i": "idle", "s": "busy", "a": "busy", "b": "blocked", "r": "resetting"}
 
 
 class Takeover(NamedTuple):
@@ -71,7 +89,7 @@ def salvage(entries: Iterable[bytes]) -> list[ToGroup]:
 class BaseGroup(ABC):
     def __init__(self, config: Config, name: str, owner: str, turn: Turn, control: CallControl) -> None:
         """`owner` begins every call id, so it must never have been used before."""
-        self.config, self.name, self.directory = config, name, control.directory
+        self.config, self.name, self.directory, self.history = config, name, control.directory, turn.history
         #: The `Subscriber` messages that `wanted` has asked for, as far as the store has them.
         self.profiles: Mapping[str, bytes] = {}
         #: Random octets of this owner's alone, for what a peer must not be able to guess.
@@ -81,6 +99,7 @@ class BaseGroup(ABC):
         self._handlers: dict[type, Callable[[Any], None]] = {
             Suspect: lambda mail: self._audit(mail.group),
             Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),
+            Sampling: lambda mail: self.history.sample(mail.share, mail.numbers),
         }
 
     @abstractmethod
@@ -90,6 +109,9 @@ class BaseGroup(ABC):
     @abstractmethod
     def next_wake(self) -> float:
         """Nothing is due before this."""
+
+    @abstractmethod
+    def glance(self) -> Glance: ...
 
     def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
         """The subscribers whose profiles the next turn needs."""
@@ -132,6 +154,7 @@ class BaseGroup(ABC):
                     self._tell(leg, Gone())
 
     def _audit_after(self, takeover: Takeover) -> None:
+        self.history.taken_over(self._owner)
         self._audit_at = self._turn.now + self.config.exchange.audit
         if takeover.doubtful:  # the mail that was dropped may have held a release
             self._audit()

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from trunkline.calls.events import Envelope
+from trunkline.calls.history import Page
 from trunkline.calls.records import CallRecord
 from trunkline.config.model import AnyGroup
 from trunkline.config.sip import SipGroup
@@ -171,6 +172,9 @@ class Advice(Mail, tag=15):
     ticket: str
     response: bytes | None
     trouble: str = ""
+    #: Which service was asked, and how long it took.
+    service: str = ""
+    seconds: float = 0.0
 
 
 class ReleaseHeld(Mail, tag=16):
@@ -197,8 +201,16 @@ class Undeliverable(Mail, tag=18):
     reason: str
 
 
+class Sampling(Mail, tag=19):
+    """Which new calls are traced: this share of all, and those from or to numbers that start with one of these."""
+
+    share: float = 0.0
+    numbers: tuple[str, ...] = ()
+
+
+_ToLines = FromLine | Detached | Absent | Advice | ReleaseHeld
 _ToTrunks = Packet | Undeliverable | Received | Shared | Reach | Congested | Outage | Command | ToneResult | Refused
-ToGroup = Envelope | Suspect | Renumbered | _ToTrunks | FromLine | Detached | Absent | Advice | ReleaseHeld
+ToGroup = Envelope | Suspect | Renumbered | Sampling | _ToTrunks | _ToLines
 
 
 class Transmit(Mail, tag=20):
@@ -259,6 +271,8 @@ class Question(Struct, frozen=True, gc=False):
     service: str
     method: str
     request: bytes
+    #: For a traced call, the W3C `traceparent`.
+    parent: str = ""
 
 
 class Device(StrEnum):
@@ -297,6 +311,11 @@ def pack(items: Sequence[object]) -> list[bytes]:
     return entries
 
 
+def pack_page(group: str, when: float, steps: Sequence[object]) -> bytes:
+    """A turn's history as one stream entry."""
+    return bytes((FORMAT,)) + _encode([(group, when, steps)])
+
+
 class Unreadable(ValueError):
     """A stream entry is damaged, or is from a later version."""
 
@@ -318,3 +337,4 @@ unpack_group_mail = Unpacker(list[ToGroup])
 unpack_link_mail = Unpacker(list[ToLink])
 unpack_line_mail = Unpacker(list[ToLine | Errand])
 unpack_records = Unpacker(list[CallRecord])
+unpack_pages = Unpacker(list[Page])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from trunkline.calls import borders
+from trunkline.calls import borders, figures
 from trunkline.calls.directory import Directory, written
 from trunkline.calls.events import (
     AddressComplete,
@@ -32,6 +32,7 @@ from trunkline.calls.events import (
     Setup,
     failure,
 )
+from trunkline.calls.history import Kind
 from trunkline.calls.legs import IncomingLeg, Leg, OutgoingLeg, Wait, Walk
 from trunkline.calls.records import CallRecord
 from trunkline.calls.routing import RouteTable, Verdict
@@ -45,6 +46,8 @@ from trunkline.wire.numbers import Nature, Number
 MOST_REPEATS = 3
 
 _BEARERS = frozenset(Bearer)
+_ATTEMPTS_IN, _ATTEMPTS_OUT = f"{figures.ATTEMPTS}in", f"{figures.ATTEMPTS}out"
+_ANSWERS_IN, _ANSWERS_OUT = f"{figures.ANSWERS}in", f"{figures.ANSWERS}out"
 _REFUSALS = {
     Verdict.NO_ROUTE: failure(Q850.UNALLOCATED_NUMBER, "no route"),
     Verdict.TOO_SHORT: failure(Q850.ADDRESS_INCOMPLETE, "too few digits"),
@@ -72,11 +75,21 @@ class CallControl:
         self._calls += 1
         call_id = f"{self._owner}-{self._calls}"
         record = _record(call_id, self._turn.now, call, call.called.digits, self._group, cic)
+        record.trace = self._turn.history.choose(call_id, call)
+        self._turn.counts[_ATTEMPTS_IN] += 1
         return IncomingLeg(call_id, record, call=call)
+
+    def carry_on(self, slot: int, leg: IncomingLeg, after: str, trace: str | None) -> None:
+        """A leg that was opened for a phone's call or a forwarded one belongs to that call's history and trace."""
+        history = self._turn.history
+        leg.record.trace = trace or history.choose(leg.id, leg.call, by_chance=False)
+        history.begin(slot, slot, leg, after)
 
     def accept(self, leg_id: str, partner: str, setup: Setup, cic: int) -> OutgoingLeg:
         record = _record(partner, setup.started, setup.call, setup.dialled, setup.group, setup.cic)
         record.sent, record.out_group, record.out_cic = setup.call.called.digits, self._group, cic
+        record.trace = setup.trace
+        self._turn.counts[_ATTEMPTS_OUT] += 1
         leg = OutgoingLeg(leg_id, record, partner, setup.group)
         self._turn.tell(leg, Seized(cic))
         return leg
@@ -151,8 +164,8 @@ class CallControl:
         record.sent, record.out_group, record.out_cic = walk.number.digits, group, None
         self._await(leg, Wait.OUTGOING_GROUP, self._exchange.guard)
         call = leg.call if walk.number is leg.call.called else replace(leg.call, called=walk.number)
-        setup = Setup(call, record.in_group, leg.deadline, walk.avoid, record.in_cic, record.called, record.started)
-        self._turn.tell(leg, setup)
+        origin = record.in_cic, record.called, record.started, record.trace
+        self._turn.tell(leg, Setup(call, record.in_group, leg.deadline, walk.avoid, *origin))
 
     def _await(self, leg: IncomingLeg, wait: Wait, seconds: float) -> None:
         leg.wait, leg.deadline = wait, self._turn.now + seconds
@@ -183,6 +196,7 @@ class CallControl:
 
     def expire(self, leg: IncomingLeg) -> Release | None:
         wait, leg.wait = leg.wait, Wait.NOTHING
+        self._turn.history.remark(leg, Kind.EXPIRED, "guard" if wait is Wait.OUTGOING_GROUP else "digits")
         if wait is not Wait.OUTGOING_GROUP:
             return self.route(leg, timed_out=True)
         self._turn.note("unanswered_offers", f"trunk group {leg.partner_group} did not take a call in time")
@@ -200,22 +214,29 @@ class CallControl:
         if walk is None:
             return release
         if release.retry is Retry.ANOTHER_CIRCUIT and failed is not None and len(walk.avoid) < MOST_REPEATS:
-            self._turn.count("repeat_attempts")
+            self._moves_on(leg, "repeat_attempts", group, release)
             walk.avoid += (failed,)
             self._offer(leg, walk, group)
             return None
         walk.via = [name for name in walk.via if name in self._groups]
         if walk.via and (release.retry is not Retry.BY_CAUSE or release.cause.value in walk.reroute_on):
-            self._turn.count("overflows")
+            self._moves_on(leg, "overflows", group, release)
             walk.avoid = ()
             self._offer(leg, walk, walk.via.pop(0))
             return None
         return release
 
+    def _moves_on(self, leg: IncomingLeg, how: str, group: str, release: Release) -> None:
+        self._turn.count(how)
+        self._turn.history.remark(leg, Kind.REROUTED, release.reason or f"{group}: cause {release.cause.value}")
+
     def progressed(self, leg: Leg, event: AddressComplete | Answer) -> None:
         """The called side has taken the call, so it will not move again."""
-        record = leg.record
+        record, counts, incoming = leg.record, self._turn.counts, type(leg) is IncomingLeg
+        if incoming and not (record.alerted or record.answered):
+            figures.SETUP_DELAY.observe(counts, self._turn.now - record.started)
         if isinstance(event, Answer):
+            counts[_ANSWERS_IN if incoming else _ANSWERS_OUT] += not record.answered
             record.answered = self._turn.now
         else:
             record.alerted = self._turn.now
@@ -260,10 +281,16 @@ class CallControl:
         """End a leg: tell its partner, and write the call record if that falls to this leg."""
         if self._turn.arrived:
             release = replace(release, when=self._turn.arrived)
+        self.released(leg, release)
         ours = cut_short or isinstance(leg, IncomingLeg)
         self._turn.tell(leg, release, None if ours else leg.record)
         if ours:
             self.write(leg.record, release, cut_short=cut_short, ended=ended)
+
+    def released(self, leg: Leg, release: Release) -> None:
+        self._turn.counts[f"{figures.CAUSES}{'in' if type(leg) is IncomingLeg else 'out'}:{release.cause.value:d}"] += 1
+        if leg.record.trace:
+            self._turn.history.remark(leg, Kind.RELEASED, f"{release.cause.value:d}", release.reason)
 
     def write(self, record: CallRecord, release: Release, *, cut_short: bool, ended: float | None = None) -> None:
         ended = ended or release.when

@@ -124,6 +124,7 @@ class Setup(Event, frozen=True, tag=2):
     cic: int
     dialled: str
     started: float
+    trace: str | None = None
 
 
 class Seized(Event, frozen=True, tag=3):

@@ -39,3 +39,5 @@ class CallRecord(Struct, array_like=True, gc=False):
     cut_short: bool = False
     #: The call that this one carries on. `calling` is then the subscriber who forwarded it, and who pays.
     forwarded_from: str | None = None
+    #: The id of its trace, if it was traced.
+    trace: str | None = None

@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from trunkline.calls.events import Envelope, Relayed
+from trunkline.calls.history import History, Kind
 from trunkline.calls.legs import Leg
 from trunkline.calls.records import CallRecord
 
@@ -51,6 +52,7 @@ class Turn(Journal):
 
     def __init__(self) -> None:
         super().__init__()
+        self.history = History()
         self.begin(0.0)
 
     def begin(self, now: float, due: float | None = None) -> None:
@@ -61,6 +63,10 @@ class Turn(Journal):
         self.arrived: float | None = None
         self.envelopes: defaultdict[str, list[Envelope]] = defaultdict(list)
         self.records: list[CallRecord] = []
+
+    def expired(self, slot: int, timer: str, cic: int | None = None) -> None:
+        self.counts[f"expired_{timer}"] += 1
+        self.history.add(slot, Kind.EXPIRED, timer, cic=cic)
 
     def tell(self, leg: Leg, event: Relayed, record: CallRecord | None = None) -> None:
         """Send an event to a leg's partner, if it has one."""

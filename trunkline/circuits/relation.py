@@ -3,6 +3,7 @@
 from collections import defaultdict
 from zlib import crc32
 
+from trunkline.calls.history import SENT
 from trunkline.calls.turn import Turn
 from trunkline.config.model import TrunkGroup
 from trunkline.mail import Part, Path, Reach, Shared, ToLink, Transmit
@@ -59,6 +60,8 @@ class Relation:
     def send(self, cic: int, octets: bytes) -> None:
         if self._queue_of_sls:
             self._queue_of_sls[cic & 15].append((cic, octets))
+            history = self._turn.history
+            history.steps.append((history.legs.get(cic, ""), cic, SENT, octets))
         else:
             self._turn.count("unsent")
 
@@ -69,6 +72,7 @@ class Relation:
         else:
             self._flush()
             self._mail[shared.path.link].append(Part(shared.path.association, shared.token, octets))
+            self._turn.history.steps.append(("", cic, SENT, octets))
 
     def _flush(self) -> None:
         for path, queue in self._queues.items():

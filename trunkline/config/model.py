@@ -12,6 +12,7 @@ from trunkline.config.gateways import GatewayLink, GatewayMedia
 from trunkline.config.section import Duration, Name, Section, Switch, durations, key, read_as
 from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.subscribers import Subscriber
+from trunkline.config.tracing import Tracing
 from trunkline.config.values import MOST_DIGITS, Address
 from trunkline.timers import LINES, TIMERS
 from trunkline.wire.m3ua import TrafficMode
@@ -73,7 +74,7 @@ class Exchange(Section):
     api: HostAndPort = key(
         "Where the [gRPC API](lines.md) listens, beside its socket in the state folder. It needs the token.", None
     )
-    web: HostAndPort = key("Reserved for the console and metrics. Nothing listens there yet.", None)
+    web: HostAndPort = key("Where the console, the metrics and the health checks are served.", None)
     guard: Duration = key("How long a trunk group may take to accept a call before the next one is tried.", 5.0, "5s")
     overload: Duration = key(
         "How long a trunk group's mail may wait before it refuses new calls. Twice this is overload level 2.", 1.0, "1s"
@@ -83,6 +84,9 @@ class Exchange(Section):
     )
     audit: Duration = key("How often each leg checks that its other leg still exists.", 300.0, "5min")
     country_code: CountryCode = key("Our country code. An international trunk group needs it.", "")
+    history: Annotated[int, read_as(values.or_off(values.size))] = key(
+        "How much of the latest signalling the store keeps, for ladders and captures, or `off`.", 32 * 2**20, "32MB"
+    )
 
 
 class Link(Section):
@@ -286,6 +290,7 @@ class Config(Section):
     subscribers: tuple[Subscriber, ...] = ()
     lines: Lines = Lines()
     services: Services = Services()
+    tracing: Tracing = Tracing()
 
     @field_validator("links", "trunk_groups", "routes", "subscribers", mode="before")
     @classmethod
@@ -366,5 +371,6 @@ SECTIONS: dict[str, type[Section]] = {
     "routes": Route,
     "lines": Lines,
     "services": Services,
+    "tracing": Tracing,
     **subscribers.SECTIONS,
 }

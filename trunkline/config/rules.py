@@ -32,8 +32,6 @@ def warnings(config: Config) -> Remarks:
             yield ("trunk_groups", at, "simulated_media"), "tone tests are simulated: no speech path is checked"
     yield from sip_rules.warnings(config)
     yield from gateway_rules.warnings(config)
-    if address := config.exchange.web:
-        yield ("exchange", "web"), f"this version of Trunkline does not have `web`, so nothing listens on {address}"
     if config.exchange.ray and not config.exchange.redis:
         yield ("exchange", "ray"), "only actors on this machine can reach the embedded store; set `redis` too"
 

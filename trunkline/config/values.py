@@ -264,6 +264,14 @@ def duration(value: object) -> float:
     return seconds
 
 
+def size(value: object) -> int:
+    word = text(value)
+    parts = re.fullmatch(r"([0-9]{1,7}) *([kmg])i?b?", word.casefold())
+    if not parts or not 2**20 <= (octets := int(parts[1]) << 10 * "-kmg".index(parts[2])) <= 2**34:
+        raise ValueError(f"{quote(word)} is not a size from 1MB to 16GB, such as 64MB")
+    return octets
+
+
 _HOST = r"\[[0-9a-f:.]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*"
 _ADDRESS = re.compile(rf"(?:([\w+]+)://)?((?:{_HOST})(?: *, *(?:{_HOST}))*):([0-9]{{1,5}})/?", re.ASCII)
 

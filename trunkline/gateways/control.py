@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 from trunkline.calls.clock import NEVER
 from trunkline.calls.events import Call, Media, failure
+from trunkline.calls.history import NO_CIRCUIT, Kind
 from trunkline.calls.legs import Leg
 from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
@@ -37,8 +38,9 @@ class Gateway:
         self._turn, self._bank, self._supervision, self._legs = turn, bank, supervision, legs
         self._roster, self._negotiation = Roster(config, link.name), Negotiation(media, turn)
         self._transactions = Transactions(config, group, link.gateway, self._roster, bank, turn)
+        trunks = {each.name for each in config.ss7_groups}
         self._connections = Connections(
-            self._transactions, self._negotiation, supervision, turn, legs, bridge=media.bridge
+            self._transactions, self._negotiation, supervision, turn, legs, bridge=media.bridge, trunks=trunks
         )
         self._watch = Watch(group, bank, turn, supervision, self._transactions, self._connections)
         self.can_take, self.next_wake = self._negotiation.can_take, self._watch.next_wake
@@ -87,20 +89,23 @@ class Gateway:
     def receive(self, packet: Packet, fault: Callable[[Circuit], None]) -> None:
         message = mgcp.decode(packet.octets)
         if isinstance(message, Command):
+            self._turn.history.add(NO_CIRCUIT, Kind.FROM_GATEWAY, packet.octets)
             self._command(packet, message)
             return
         if "K" in message.parameters and not message.provisional:  # RFC 3435 §3.5.6
             self._transactions.respond(packet, Code.ACKNOWLEDGEMENT, message.transaction)
         if circuit := self._transactions.circuit_of(message):
             try:
-                self._response(self._bank.touch(circuit), message)
+                self._response(self._bank.touch(circuit), message, packet.octets)
             except Exception:
                 fault(circuit)
 
-    def _response(self, circuit: Circuit, response: Response) -> None:
+    def _response(self, circuit: Circuit, response: Response, octets: bytes) -> None:
         endpoint = circuit.endpoint
         assert endpoint and endpoint.transaction
         transaction, held = endpoint.transaction, circuit.reset_waits
+        if transaction.purpose is not Purpose.HEARTBEAT:
+            self._turn.history.add(circuit.cic, Kind.FROM_GATEWAY, octets)
         self._watch.heard(heartbeat=transaction.purpose is Purpose.HEARTBEAT)
         if response.provisional:
             self._transactions.wait_longer(transaction)

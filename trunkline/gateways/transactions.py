@@ -2,6 +2,7 @@
 
 from zlib import crc32
 
+from trunkline.calls.history import NO_CIRCUIT, Kind
 from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit
@@ -70,6 +71,8 @@ class Transactions:
         now, (_, host, port, _) = self._turn.now, self._gateway
         transaction.repeat_at = now + min(transaction.interval, self._patience - transaction.waited)
         self._outbox.append(Send(host, port, transaction.octets, now + self._longest))
+        if transaction.purpose is not Purpose.HEARTBEAT:
+            self._turn.history.add(self._open[transaction.id].cic, Kind.TO_GATEWAY, transaction.octets)
 
     def repeat(self, transaction: Transaction) -> bool:
         """False if it has had its time."""
@@ -108,6 +111,7 @@ class Transactions:
     def respond(self, packet: Packet, code: int, transaction: int) -> None:
         octets = mgcp.encode(Response(code, transaction, {}))
         self._outbox.append(Send(packet.host, packet.port, octets, self._turn.now + self._longest))
+        self._turn.history.add(NO_CIRCUIT, Kind.TO_GATEWAY, octets)
 
     def take_mail(self) -> list[Send]:
         mail, self._outbox = self._outbox, []

@@ -3,7 +3,7 @@
 Mail and circuits still go through their stored formats, so `restart` proves what a crash would.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -38,6 +38,9 @@ class Exchange:
         #: How often each notable thing has happened, over all its trunk groups and links.
         self.counts: Counter[str] = Counter()
         self.log: list[str] = []
+        #: The latest pages of all its trunk groups, as they are stored, and those of each traced call.
+        self.history: deque[bytes] = deque(maxlen=10_000)
+        self.traces: defaultdict[str, list[bytes]] = defaultdict(list)
         #: Make every trunk group act as if its mail had waited this many seconds, which is overload from 1 on.
         self.backlog = 0.0
         #: Raise `AssertionError` for an internal fault, which a live exchange would survive with a reset.
@@ -127,6 +130,10 @@ class Exchange:
         group.profiles = {number: profiles[number] for number in group.wanted(items) if number in profiles}
         outputs = group.turn(items, now, self.backlog)
         self.store[name].update(outputs.changed)
+        steps, traced = group.history.take()
+        self.history += [mail.pack_page(name, now, steps)] * bool(steps)
+        for trace, some in traced.items():
+            self.traces[trace].append(mail.pack_page(name, now, some))
         for cic in outputs.dropped:
             del self.store[name][cic]
         self._post(outputs.to_groups)

@@ -88,6 +88,7 @@ def _extend(board: Switchboard, line: Line, diversion: Diversion, *, hide: bool)
     leg.record.forwarded_from = line.leg.record.call
     view = lines_pb2.Call(id=leg.id, subscriber=subscriber)
     onward = board.add(Line(slot, leg, call, view, twin=line.id, diversion=diversion))
+    board.control.carry_on(slot, leg, line.leg.id, line.leg.record.trace)
     line.twin, line.diversion = onward.id, diversion
     board.leave(line, Q850.NO_ANSWER)
     board.turn.count("forwarded")

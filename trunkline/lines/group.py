@@ -7,14 +7,15 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
-from trunkline.calls import events
+from trunkline.calls import events, figures
 from trunkline.calls.clock import expired
 from trunkline.calls.directory import written
 from trunkline.calls.events import Envelope, Relayed, Release, Setup
+from trunkline.calls.history import Kind
 from trunkline.calls.legs import IncomingLeg, Leg, Wait
 from trunkline.calls.turn import Severity, Turn
-from trunkline.config.model import LINES_GROUP, Config
-from trunkline.group import Outputs, Takeover
+from trunkline.config.model import LINES_GROUP, SERVICES, Config
+from trunkline.group import Glance, Outputs, Takeover
 from trunkline.lines import (
     clearing,
     forwarding,
@@ -75,6 +76,7 @@ _ON_ADVICE: dict[str, Callable[[Switchboard, Line, Any, bytes], None]] = {
     "PlanTransfer": transfer.planned,
 }
 _ALARM = Severity.ALARM
+_DELAYS = {service: figures.service_delay(service) for service in SERVICES}
 _GONE_AWAY = local_failure(Q850.DESTINATION_OUT_OF_ORDER, "the application did not come back")
 _NO_PROFILE = local_failure(Q850.TEMPORARY_FAILURE, "the subscriber's profile is not in the store")
 
@@ -113,6 +115,9 @@ class Lines(SparseGroup):
 
     def next_wake(self) -> float:
         return min(self.board.next_wake(), self._courier.next_wake(), self._audit_at)
+
+    def glance(self) -> Glance:
+        return Glance(self.board.calls)
 
     def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
         lines = self.board.lines
@@ -266,7 +271,9 @@ class Lines(SparseGroup):
             elif action == "dial":
                 self._dial(request.subscriber, request.dial, asker)
             elif action in requests.ABOUT_A_CALL:
-                self._in_hand = board.lines.get(request.call)
+                if line := board.lines.get(request.call):
+                    self._in_hand = line
+                    self.history.add(line.slot, Kind.FROM_LINE, action)
                 requests.act(board, request, action, asker)
             else:
                 raise Refused(lines_pb2.REFUSAL_INVALID, "the request has no action that the lines know")
@@ -279,6 +286,7 @@ class Lines(SparseGroup):
             board.reply(asker, [earlier])
         elif subscriber in self.profiles or subscriber in self.directory:
             line = requests.dial(board, subscriber, dial)
+            self.history.add(line.slot, Kind.FROM_LINE, "dial")
             board.reply(asker, [line])
             self._find_profile(line)
         else:
@@ -302,6 +310,8 @@ class Lines(SparseGroup):
     # Services and timers
 
     def _advice(self, advice: Advice) -> None:
+        if delay := _DELAYS.get(advice.service):
+            delay.observe(self._turn.counts, advice.seconds)
         if advice.ticket.startswith(Courier.TICKET):
             self._courier.advised(advice)
             return
@@ -321,6 +331,7 @@ class Lines(SparseGroup):
             answer = None if response is None else parse(response)
         except DecodeError:
             trouble = "its answer cannot be read"
+        self.history.add(line.slot, Kind.ADVISED, trouble if answer is None else "", self.board.ticket(line))
         if answer is None:
             self._turn.note(f"{service}_unanswered", f"the {service} service failed call {line.id}: {trouble}", _ALARM)
         _ON_ADVICE[asked.method](self.board, line, answer, asked.request)
@@ -330,4 +341,5 @@ class Lines(SparseGroup):
         if isinstance(leg, IncomingLeg) and leg.wait is not Wait.NOTHING and leg.deadline <= now:
             clearing.decide(self.board, line, self._control.expire(leg))
         while timer := expired(line.timers, now):
+            self._turn.expired(line.slot, timer)
             self._on_expiry[timer](line)

@@ -28,7 +28,7 @@ from trunkline.calls.events import (
     TransferRequest,
     Tunnelled,
 )
-from trunkline.calls.legs import Leg
+from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.calls.records import Party
 from trunkline.lines import clearing, keypad, referral, requests, terminating
 from trunkline.lines.line import Line
@@ -57,7 +57,8 @@ def dialled(board: Switchboard, envelope: Envelope, setup: Setup) -> Line | None
     except Refused as refused:
         caller.conclude(board, refused.refusal, str(refused))
         return None
-    assert line.leg
+    assert isinstance(line.leg, IncomingLeg)
+    board.control.carry_on(line.slot, line.leg, envelope.sender, setup.trace)
     line.call = replace(line.call, sdp=call.sdp, hops=call.hops)
     board.connect_phone(line, Leg(envelope.to, replace(line.leg.record), envelope.sender, setup.group))
     board.tell_phone(line, Seized(line.slot))

@@ -34,4 +34,5 @@ def offer(board: Switchboard, line: Line, phones: str) -> None:
         call = replace(call, redirected=True, original_called=original, carried=carried)
     board.connect_phone(line, Leg(f"{line.id}~", replace(origin), f"{line.id}~/1", phones))
     expires = board.turn.now + board.durations["offer"]
-    board.tell_phone(line, Setup(call, LINES_GROUP, expires, (), line.slot, view.subscriber, origin.started))
+    setup = Setup(call, LINES_GROUP, expires, (), line.slot, view.subscriber, origin.started, origin.trace)
+    board.tell_phone(line, setup)

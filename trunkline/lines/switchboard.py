@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from trunkline.calls.clock import NEVER, AlarmClock
 from trunkline.calls.control import CallControl, DigitTimers
 from trunkline.calls.events import Relayed, Release, Retry, TransferOutcome
+from trunkline.calls.history import Kind, span_id
 from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.calls.records import Party
 from trunkline.calls.turn import Turn
@@ -26,6 +27,7 @@ from trunkline.v1.lines_pb2 import (
     CALL_STATE_OFFERED,
     REFUSAL_NOT_ALLOWED,
     AttachResponse,
+    CallState,
     Outcome,
     Refusal,
 )
@@ -53,6 +55,7 @@ _GRACE = 0.5
 _PROFILE_WAIT, _PROFILE_RETRY = 5.0, 0.2
 #: The timers that outlive a line's leg, and keep the line while they run.
 _AFTERWARDS = ("T2", "reattach")
+_STATES = {state: name.removeprefix("CALL_STATE_").lower() for name, state in CallState.items()}
 
 
 class Refused(Exception):
@@ -96,11 +99,13 @@ class Switchboard:
         self._slots: dict[int, Line] = {}
         self._changed: dict[int, Line | Report | None] = {}
         self._clock = AlarmClock(lambda slot: self._slots[slot].deadline() if slot in self._slots else NEVER)
-        self.next_wake, self._legs = self._clock.next_wake, 0
+        self.next_wake, self.calls = self._clock.next_wake, 0
         for stored in sorted(found, key=_offered_at):  # `by_subscriber` has incoming calls in order
             if isinstance(stored, Line):
                 self._index(stored)
                 self._clock.wind(stored.slot, stored.deadline())
+                if stored.leg:
+                    turn.history.resume(stored.slot, stored.leg)
             else:
                 self.reports[stored.slot] = stored
         self._highest = max([0, *self._slots, *self.reports])
@@ -110,7 +115,7 @@ class Switchboard:
 
     @property
     def full(self) -> bool:
-        return self._legs >= self.config.lines.calls
+        return self.calls >= self.config.lines.calls
 
     def new_slot(self) -> int:
         if self._free:
@@ -120,12 +125,14 @@ class Switchboard:
 
     def add(self, line: Line) -> Line:
         self._index(line)
+        if line.leg:
+            self.turn.history.begin(line.slot, line.slot, line.leg)
         return self.touch(line)
 
     def _index(self, line: Line) -> None:
         view = line.view
         self._slots[line.slot] = self.lines[view.id] = self.by_subscriber[view.subscriber][view.id] = line
-        self._legs += line.leg is not None
+        self.calls += line.leg is not None
         if view.reference:
             self.by_reference[view.subscriber, view.reference] = line
         if line.phone:
@@ -170,6 +177,8 @@ class Switchboard:
         changed, dropped = {}, []
         for slot, stored in self._changed.items():
             if isinstance(stored, Line):
+                if not stored.leg:
+                    self.turn.history.finish(slot)
                 if stored.leg or stored.timers:
                     self._clock.wind(slot, stored.deadline())
                 else:
@@ -211,7 +220,7 @@ class Switchboard:
         self.leave(line, release.cause.value)
         if leg is None:
             return
-        self._legs -= 1
+        self.calls -= 1
         self.control.close(leg, release, cut_short=cut_short, ended=line.cleared_at or ended)
         leg.partner = ""
         if twin := self.find(line.twin):
@@ -227,8 +236,10 @@ class Switchboard:
 
     def ask_again(self, line: Line) -> None:
         assert line.asked
-        method = line.asked.method
-        self.questions.append(Question(self.ticket(line), METHODS[method].service, method, line.asked.request))
+        method, ticket, trace = line.asked.method, self.ticket(line), line.leg and line.leg.record.trace
+        service, parent = METHODS[method].service, f"00-{trace}-{span_id(ticket)}-01" if trace else ""
+        self.questions.append(Question(ticket, service, method, line.asked.request, parent))
+        self.turn.history.add(line.slot, Kind.ASKED, f"{service} {method}", ticket)
         self.start(line, "service")
 
     def ticket(self, line: Line) -> str:
@@ -257,6 +268,7 @@ class Switchboard:
     def show(self, line: Line) -> None:
         view = line.view
         if view.state and not line.by_phone:
+            self.turn.history.add(line.slot, Kind.TO_LINE, _STATES[view.state])
             offer = view.id if view.state == CALL_STATE_OFFERED else ""
             self.to_lines.append(ToLine("", view.subscriber, AttachResponse(call=view).SerializeToString(), offer))
 

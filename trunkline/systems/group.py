@@ -6,15 +6,17 @@ from contextlib import suppress
 from typing import Any
 
 from trunkline.calls.events import Audit, Envelope, Relayed, Release, Setup
+from trunkline.calls.history import RECEIVED
 from trunkline.calls.legs import Leg
 from trunkline.calls.turn import Severity, Turn
 from trunkline.circuits import media
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit, Phase
+from trunkline.circuits.overview import Overview
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config.model import Config
 from trunkline.config.values import format_cics
-from trunkline.group import BaseGroup, Outputs, Takeover
+from trunkline.group import BaseGroup, Glance, Outputs, Takeover
 from trunkline.mail import (
     REFUSAL,
     Command,
@@ -37,6 +39,7 @@ from trunkline.wire import Malformed
 SYSTEMS: dict[str, type[Isup | Tup]] = {"isup": Isup, "tup": Tup}
 #: A message that has waited this long counts from its arrival. Less could be a difference between two clocks.
 _HELD_UP = 1.0
+_IDLE = Phase.IDLE
 
 
 class Group(BaseGroup):
@@ -50,6 +53,10 @@ class Group(BaseGroup):
         super().__init__(config, name, owner, turn, self.system.control)
         self._found: dict[int, Circuit | None] | None = found
         self._takeover, self._gateway = takeover, self.system.gateway
+        self._overview = Overview(self.bank.circuits)
+        for circuit in self.bank.legs.values():
+            assert circuit.leg
+            self.history.resume(circuit.cic, circuit.leg)
         self._handlers |= {
             Envelope: self._envelope,
             Received: self._received,
@@ -66,6 +73,9 @@ class Group(BaseGroup):
     def next_wake(self) -> float:
         wake = min(self.bank.next_wake(), self.system.wake_at, self._audit_at)
         return min(wake, self._gateway.next_wake()) if self._gateway else wake
+
+    def glance(self) -> Glance:
+        return Glance(len(self.bank.legs), *self._overview.look())
 
     def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
         turn, system = self._turn, self.system
@@ -93,7 +103,12 @@ class Group(BaseGroup):
             to_links[self._gateway.link] = list(commands)
         if requests and (results := media.simulate(self.settings, requests)):
             to_groups[self.settings.name] += results
-        changed = {circuit.cic: self._codec.encode(circuit) for circuit in self.bank.take_changed()}
+        changed = {}
+        for circuit in self.bank.take_changed():
+            changed[circuit.cic] = self._codec.encode(circuit)
+            if circuit.phase is _IDLE and not (circuit.endpoint and circuit.endpoint.transaction):
+                self.history.finish(circuit.cic)
+        self._overview.outdated.update(changed)
         return Outputs(changed, dropped, to_groups, to_links, requests, turn.records, *turn.take())
 
     def _recover(self, found: dict[int, Circuit | None], mail: Sequence[ToGroup]) -> bool:
@@ -109,9 +124,9 @@ class Group(BaseGroup):
 
     def _refused(self, mail: Refused) -> None:
         with suppress(Malformed):
-            record = self.system.control.open(mail.cic, self.system.read_call(mail.octets)).record
-            record.started, release = mail.when, Release(REFUSAL, reason="the store was away")
-            self.system.control.write(record, release, cut_short=False, ended=mail.when)
+            leg = self.system.control.open(mail.cic, self.system.read_call(mail.octets))
+            leg.record.started, leg.record.trace = mail.when, None
+            self.system.control.close(leg, Release(REFUSAL, reason="the store was away"), ended=mail.when)
 
     def _received(self, mail: Received) -> None:
         turn = self._turn
@@ -121,6 +136,8 @@ class Group(BaseGroup):
         turn.arrived = None
 
     def _message(self, cic: int, octets: bytes, shared: Shared | None) -> None:
+        history = self.history
+        history.steps.append((history.legs.get(cic, ""), cic, RECEIVED, octets))
         try:
             if self._gateway and (circuit := self.bank.circuits.get(cic)) and circuit.phase is Phase.OUT_CONNECTING:
                 # To the far exchange the circuit is idle, and our call can still move at no cost.

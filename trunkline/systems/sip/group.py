@@ -19,12 +19,13 @@ from trunkline.calls.events import (
     Setup,
     failure,
 )
+from trunkline.calls.history import Kind
 from trunkline.calls.legs import IncomingLeg, Leg, Wait
 from trunkline.calls.turn import Severity
 from trunkline.config.model import Config
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
-from trunkline.group import Outputs, Takeover
+from trunkline.group import Glance, Outputs, Takeover
 from trunkline.mail import Command, Order, Packet, ToGroup, Undeliverable
 from trunkline.sparse import SparseGroup
 from trunkline.systems.sip import dialog, dispatch, incoming, midcall, outgoing, session, transactions
@@ -40,6 +41,7 @@ from trunkline.wire.sip import tokens
 _HELD_UP = 1.0
 #: A store that has lost writes may have lost requests that we sent, so our CSeq leaps by more than can have been.
 _CSEQ_LEAP = 1000
+PEER_DOWN = "the peer does not answer"
 
 
 def _released(trunk: Trunk, channel: Channel, release: Release) -> None:
@@ -138,6 +140,15 @@ class Sip(SparseGroup):
     def next_wake(self) -> float:
         return min(self.trunk.next_wake(), self._probe.next_wake(), self._audit_at)
 
+    def glance(self) -> Glance:
+        trunk, letters = self.trunk, bytearray(b"i" * self.trunk.group.channels)
+        states = dict.fromkeys(trunk.condition.blocked, ord("b"))
+        states |= {each.number: ord("a" if each.phase is Phase.CONFIRMED else "s") for each in trunk.legs.values()}
+        for number, letter in states.items():
+            if 0 < number <= len(letters):
+                letters[number - 1] = letter
+        return Glance(len(trunk.legs), bytes(letters), {PEER_DOWN: []} if trunk.condition.down else {})
+
     def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
         packets = (item.octets for item in mail if type(item) is Packet) if self.trunk.group.phones else ()
         return {name.decode() for octets in packets for name in USERNAME.findall(octets)[:4]}
@@ -156,6 +167,7 @@ class Sip(SparseGroup):
         for stored in list(self.trunk.due()):
             if isinstance(stored, Channel):
                 self._guarded(self._expire, stored)
+        self.trunk.subject = None
         self._probe.expire()
 
     def _finish(self) -> Outputs:
@@ -164,7 +176,7 @@ class Sip(SparseGroup):
         return Outputs(changed, dropped, turn.envelopes, self.trunk.mail, [], turn.records, *turn.take())
 
     def _attempt(self, handle: Callable[[Any], None], item: object) -> None:
-        self._in_hand = None
+        self._in_hand = self.trunk.subject = None
         handle(item)
         self._go_on()
 
@@ -229,9 +241,11 @@ class Sip(SparseGroup):
         try:
             message = sip.parse(packet.octets)
         except Malformed as error:
+            trunk.log(Kind.RECEIVED, source, packet.octets)
             turn.note("malformed", f"from {packet.host}: {error}")
             return
         channel = self._take(dispatch.channel_of(trunk, message))
+        trunk.log(Kind.RECEIVED, source, packet.octets)
         if isinstance(message, sip.Request):
             dispatch.request(trunk, self._logins, channel, message, source)
         elif message.method == "OPTIONS":
@@ -272,12 +286,15 @@ class Sip(SparseGroup):
         if isinstance(leg, IncomingLeg) and leg.wait is not Wait.NOTHING and leg.deadline <= now:
             dialog.decide(trunk, channel, self._control.expire(leg))
         while timer := expired(channel.timers, now):
+            self._turn.expired(channel.slot, timer, channel.number)
             _ON_EXPIRY[timer](trunk, channel)
         for transaction in channel.transactions():
             if transaction.give_up_at > now:
                 if transaction.repeat_at <= now:
                     transactions.retransmit(trunk, transaction)
-            elif isinstance(transaction, Client):
+                continue
+            self._turn.expired(channel.slot, "transaction", channel.number)
+            if isinstance(transaction, Client):
                 dispatch.unanswered(trunk, channel, transaction, "no response")
             else:
                 self._unacknowledged(channel)

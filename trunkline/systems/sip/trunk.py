@@ -4,13 +4,14 @@ Whoever is about to change one calls `touch`. At the end of the turn it is store
 """
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from hashlib import blake2s
 from heapq import heappop, heappush
 
 from trunkline.calls.clock import NEVER, AlarmClock
 from trunkline.calls.control import CallControl, DigitTimers
 from trunkline.calls.events import Relayed, Release
+from trunkline.calls.history import NO_CIRCUIT, Kind
 from trunkline.calls.turn import Turn
 from trunkline.config.model import Config
 from trunkline.config.sip import SipGroup, SipLink
@@ -19,8 +20,8 @@ from trunkline.systems.sip.mapping import Mapping
 from trunkline.systems.sip.stored import Binding, Channel, Condition, Hop, Phase, Stored, encode
 from trunkline.wire.sip import fields, tokens
 
-#: Finished transactions that are remembered, at most.
-_MOST_ECHOES = 200_000
+#: Finished transactions that are remembered, at most, and their size.
+_MOST_ECHOES, _MOST_ECHOED_OCTETS = 200_000, 64 << 20
 #: An incoming call's first INVITE: its Call-ID, From tag and CSeq.
 Invitation = tuple[str, str, int]
 
@@ -45,10 +46,15 @@ class Trunk:
         self._slots: dict[int, Stored] = {}
         self._changed: dict[int, Stored] = {}
         self._clock = AlarmClock(lambda slot: self._slots[slot].deadline() if slot in self._slots else NEVER)
-        self._echoes: OrderedDict[object, tuple[float, Hop, bytes]] = OrderedDict()
+        self._echoes: OrderedDict[int, tuple[float, Hop, bytes]] = OrderedDict()
+        self._echoed_octets = 0
         self.next_wake = self._clock.next_wake
+        #: The last channel to be touched for the input in hand, which is the one that messages are about.
+        self.subject: Channel | None = None
         for stored in found:
             self._index(stored)
+            if isinstance(stored, Channel) and stored.leg:
+                self.turn.history.resume(stored.slot, stored.leg)
             self._clock.wind(stored.slot, stored.deadline())
         self._last_slot = max(self._slots, default=0)
         self._free: list[int] = []
@@ -71,6 +77,9 @@ class Trunk:
     def add(self, stored: Stored) -> None:
         self._index(stored)
         self.touch(stored)
+        if isinstance(stored, Channel) and stored.leg:
+            history = self.turn.history
+            (history.begin_with_message if stored.incoming else history.begin)(stored.slot, stored.number, stored.leg)
 
     def _index(self, stored: Stored) -> None:
         self._slots[stored.slot] = stored
@@ -87,6 +96,8 @@ class Trunk:
 
     def touch(self, stored: Stored) -> None:
         self._changed[stored.slot] = stored
+        if isinstance(stored, Channel):
+            self.subject = stored
 
     def due(self) -> Iterator[Stored]:
         """Those with an expired timer, touched."""
@@ -100,6 +111,7 @@ class Trunk:
         for slot, stored in self._changed.items():
             if isinstance(stored, Channel) and stored.phase is Phase.ENDED and not stored.transactions():
                 del self.channels[stored.token]
+                self.turn.history.finish(slot)
                 invitation = stored.call_id, stored.remote_tag, stored.first_cseq
                 if stored.incoming:
                     self.invitations.pop(invitation, None)
@@ -113,8 +125,8 @@ class Trunk:
             del self._slots[slot]
             over.append(slot)
         self._changed.clear()
-        while self._echoes and (len(self._echoes) > _MOST_ECHOES or next(iter(self._echoes.values()))[0] < now):
-            self._echoes.popitem(last=False)
+        while self._echoes and (self._too_many_echoes() or next(iter(self._echoes.values()))[0] < now):
+            self._echoed_octets -= len(self._echoes.popitem(last=False)[1][2])
         return changed, over
 
     def start(self, channel: Channel, timer: str, seconds: float | None = None) -> None:
@@ -166,6 +178,7 @@ class Trunk:
             heappush(self._free, channel.number)
         if channel.subscriber:  # its line writes the record
             self.turn.tell(leg, release)
+            self.control.released(leg, release)
         else:
             self.control.close(leg, release, cut_short=cut_short, ended=ended)
 
@@ -189,12 +202,25 @@ class Trunk:
     def send(self, hop: Hop, octets: bytes) -> None:
         expires = self.turn.now + self.lifetime
         self.mail[self.link(hop.link).name].append(Send(hop.host, hop.port, octets, expires, hop.connect_to))
+        self.log(Kind.SENT, hop, octets)
 
-    def remember(self, key: object, hop: Hop, octets: bytes) -> None:
-        """What a repeat of a finished transaction's message gets. A new owner does without: it costs a 481 at worst."""
-        self._echoes[key] = self.turn.now + self.lifetime, hop, octets
+    def log(self, kind: Kind, hop: Hop, octets: bytes) -> None:
+        slot, number = (self.subject.slot, self.subject.number) if self.subject else (NO_CIRCUIT, NO_CIRCUIT)
+        self.turn.history.add(slot, kind, octets, f"{hop.host} {hop.port} {hop.link}", number)
 
-    def echo(self, key: object) -> bool:
-        if (found := self._echoes.get(key)) and found[2]:
+    def remember(self, key: Hashable, hop: Hop, octets: bytes) -> None:
+        """What a repeat of a finished transaction's message gets. A new owner does without.
+
+        Only the key's hash is kept, because the far end chooses how long a Call-ID is.
+        """
+        earlier = self._echoes.pop(hash(key), None)
+        self._echoes[hash(key)] = self.turn.now + self.lifetime, hop, octets
+        self._echoed_octets += len(octets) - (len(earlier[2]) if earlier else 0)
+
+    def _too_many_echoes(self) -> bool:
+        return len(self._echoes) > _MOST_ECHOES or self._echoed_octets > _MOST_ECHOED_OCTETS
+
+    def echo(self, key: Hashable) -> bool:
+        if (found := self._echoes.get(hash(key))) and found[2]:
             self.send(found[1], found[2])
         return found is not None

@@ -50,6 +50,7 @@ class IncomingLegs(Information):
         self.bank.occupy(circuit, Phase.IN_ADDRESS)
         circuit.leg = leg = self.control.open(circuit.cic, call)
         self.bank.legs[leg.id] = circuit
+        self.turn.history.begin_with_message(circuit.cic, circuit.cic, leg)
         if call.checking:
             self.start(circuit, self.TIMERS.continuity)
         if loop:

@@ -40,6 +40,7 @@ class OutgoingLegs(Machine):
         circuit.phase = _OUT_ADDRESS
         circuit.leg = leg = self.control.accept(envelope.to, envelope.sender, setup, circuit.cic)
         self.bank.legs[leg.id] = circuit
+        self.turn.history.begin(circuit.cic, circuit.cic, leg)
         call = setup.call
         if self.gateway:
             circuit.phase, leg.checking = Phase.OUT_CONNECTING, call.checking

@@ -140,7 +140,7 @@ class Ss7System(SpeechPaths):
             if circuit.timers[timer] > now:
                 break
             del circuit.timers[timer]
-            self.turn.count(f"expired_{timer}")
+            self.turn.expired(circuit.cic, timer)
             self.on_expiry[timer](circuit)
 
     def echo_control_needed(self, circuit: Circuit, leg: Leg, event: EchoControlNeeded) -> None:
