@@ -108,7 +108,7 @@ class Dialog:
 class Agent:
     def __init__(self, net, port, number, host="127.0.0.1"):
         self.net, self.host, self.port, self.number, self.inbox = net, host, port, number, deque()
-        self.address, self.heard = f"{host}:{port}", []
+        self.address, self.heard = fields.host_and_port(host, port), []
         net.agents[host, port] = self
 
     def sends(self, octets):
@@ -134,9 +134,9 @@ class Agent:
         return heard
 
     def dialog(self, number):
-        uri = f"sip:{fields.escaped(number)}@127.0.0.1:5060"
+        uri, home = f"sip:{fields.escaped(number)}@127.0.0.1:5060", fields.host_and_port(self.host)
         return Dialog(
-            self, f"call-{next(_serials)}", f"<sip:{self.number}@{self.host}>;tag=t{next(_serials)}", f"<{uri}>", uri
+            self, f"call-{next(_serials)}", f"<sip:{self.number}@{home}>;tag=t{next(_serials)}", f"<{uri}>", uri
         )
 
     def calls(self, number, sdp=None, **headers):

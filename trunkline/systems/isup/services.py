@@ -35,6 +35,8 @@ class Services(Ss7System):
     def __init__(self, config: Config, group: TrunkGroup, turn: Turn, bank: Bank, owner: str) -> None:
         super().__init__(config, group, turn, bank, owner)
         self._isup_groups = {other.name: other for other in config.trunk_groups if other.protocol == "isup"}
+        #: Those that can pass on what we do not know: SIP-I can too.
+        self._carriers = self._isup_groups | {other.name: other for other in config.sip_groups if other.isup}
         self._service_handlers: dict[int, Callable[[Circuit, Message], None]] = {
             Type.FAC: lambda circuit, fac: self._end_to_end(circuit, fac, notifications.read_facility),
             Type.LOP: lambda circuit, lop: self._end_to_end(circuit, lop, notifications.read_loop_check),

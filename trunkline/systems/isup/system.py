@@ -267,7 +267,7 @@ class Isup(Services):
         leg = circuit.leg
         if leg is None or not leg.partner:
             return {"end_node": True, "can_pass": False}
-        other = self._isup_groups.get(leg.partner_group)
+        other = self._carriers.get(leg.partner_group)
         return {"end_node": not other or other.international or self.group.international, "can_pass": bool(other)}
 
     def _judge(self, circuit: Circuit, message: Message) -> Message | None:

@@ -15,6 +15,9 @@ from trunkline.wire.causes import Q850
 from trunkline.wire.sip import Message, Request, Response, fields, tokens
 from trunkline.wire.sip.body import Body
 
+#: §8.1.1.5. A BYE with this is in order, whatever has gone before it.
+_LAST_CSEQ = 2**31 - 1
+
 
 def retarget(channel: Channel, message: Message) -> None:
     """§12.2: the far end may move."""
@@ -26,6 +29,8 @@ def retarget(channel: Channel, message: Message) -> None:
 
 def enter(channel: Channel, response: Response) -> None:
     """The dialog that a response to our first INVITE makes (§12.1.2)."""
+    if response.recipient.tag != channel.remote_tag:  # each fork counts by itself
+        channel.their_cseq = channel.finished_cseq = -1
     channel.remote, channel.remote_tag = response.get("to"), response.recipient.tag
     channel.routes = response.values("record-route")[::-1]
     retarget(channel, response)
@@ -116,15 +121,19 @@ def cancel(trunk: Trunk, channel: Channel, invite: Server, arrival: Arrival) -> 
         channel.phase = Phase.ENDED
 
 
-def dismiss(trunk: Trunk, response: Response, source: Hop) -> None:
+def dismiss(trunk: Trunk, channel: Channel | None, response: Response, source: Hop) -> None:
     """A 2xx that no call wants: a second fork's, or one for a dialog that we have lost (§13.2.2.4).
 
-    It goes on coming until the ACK arrives, so nothing need be kept. Both go only to where it came from.
+    The ACK and the BYE go only to where it came from. The BYE is repeated only for a call that we still have, since
+    anybody can make up the other kind.
     """
     token = tokens.dialog_of(response.via.branch)
     stray = Channel(0, token, response.call_id, Phase.ENDED, source, False, pinned=True, local=response.get("from"))
-    stray.target, stray.our_cseq = response.recipient.uri, response.cseq
+    stray.target, stray.our_cseq = response.recipient.uri, _LAST_CSEQ - 1
     enter(stray, response)
     trunk.turn.count("stray_answers")
     transactions.acknowledge(trunk, stray, response.cseq)
-    transactions.request(trunk, stray, "BYE")
+    goodbye = transactions.request(trunk, stray, "BYE")
+    if channel and not transactions.crowded(channel):
+        goodbye.challenges = transactions.MOST_CHALLENGES  # it has no later CSeq with which to meet one
+        channel.clients.append(goodbye)

@@ -14,6 +14,8 @@ from trunkline.wire.sip import Request, Response, body, tokens
 
 _ACCEPT = "Accept", "application/sdp, application/isup, multipart/mixed"
 _EXTENSIONS = frozenset(("100rel", "timer"))
+#: What must not be done twice, and the status for a repeat that an earlier owner had answered.
+_TAKEN = {"INFO": 200, "REFER": 202}
 
 
 def _options(trunk: Trunk, _: Channel | None, arrival: Arrival) -> None:
@@ -60,6 +62,8 @@ def request(trunk: Trunk, logins: Logins, channel: Channel | None, message: Requ
         transactions.refuse(
             trunk, arrival, 420, "an extension is not known", [("Unsupported", ", ".join(unknown))], keep=False
         )
+    elif method == "REGISTER":  # it makes no dialog, but some phones repeat our tag
+        _outside(trunk, logins, arrival)
     elif message.recipient.tag:
         _within(trunk, channel, arrival)
     elif channel:
@@ -74,9 +78,9 @@ def _repeated(trunk: Trunk, channel: Channel, message: Request) -> bool:
             if server.octets:
                 trunk.send(server.hop, server.octets)
             return True
-    # Its ACK has come already.
-    inviting = message.method == "INVITE" and message.cseq <= channel.their_cseq
-    return inviting and (bool(message.recipient.tag) or channel.phase is not Phase.EARLY)
+    if message.method != "INVITE":
+        return False
+    return message.cseq <= channel.finished_cseq if message.recipient.tag else channel.phase is not Phase.EARLY
 
 
 def _cancel(trunk: Trunk, channel: Channel | None, arrival: Arrival) -> None:
@@ -90,10 +94,14 @@ def _cancel(trunk: Trunk, channel: Channel | None, arrival: Arrival) -> None:
 def _within(trunk: Trunk, channel: Channel | None, arrival: Arrival) -> None:
     message = arrival.request
     over = channel and not channel.leg and message.method not in ("BYE", "PRACK")
-    if not channel or over or message.sender.tag != channel.remote_tag:
+    if not channel or over or channel.phase < Phase.EARLY or message.sender.tag != channel.remote_tag:
         transactions.refuse(trunk, arrival, 481, "there is no such dialog", keep=False)
     elif message.cseq < channel.their_cseq and message.method != "PRACK":  # §12.2.2
-        transactions.refuse(trunk, arrival, 500, "a later request has overtaken this one")
+        transactions.refuse(
+            trunk, arrival, 500, "a later request has overtaken this one", transactions.retry_after(trunk)
+        )
+    elif message.cseq == channel.their_cseq and message.method in _TAKEN:
+        transactions.answer(trunk, arrival, _TAKEN[message.method])
     elif message.method not in _IN_DIALOG:
         transactions.refuse(trunk, arrival, 405, "that method is not carried", [ALLOW])
     elif arrival.body.unsupported and message.method in ("INVITE", "UPDATE"):
@@ -153,8 +161,10 @@ def _is_first(channel: Channel, client: Client) -> bool:
 def _repeated_final(trunk: Trunk, channel: Channel | None, message: Response, source: Hop) -> None:
     if message.status >= 300:
         trunk.echo(message.via.branch)
-    elif not channel or message.recipient.tag != channel.remote_tag:
-        dialog.dismiss(trunk, message, source)
+    elif not (channel and (channel.ack or channel.ack_due or channel.incoming)) or (
+        message.recipient.tag != channel.remote_tag
+    ):
+        dialog.dismiss(trunk, channel, message, source)
     elif channel.ack and channel.ack.cseq == message.cseq:
         trunk.send(channel.ack.hop, channel.ack.octets)
     elif message.cseq != channel.ack_due:  # from before the latest

@@ -71,7 +71,7 @@ def _asked(trunk: Trunk, channel: Channel, request: events.InformationRequest) -
 
 
 def _notified(trunk: Trunk, channel: Channel, event: events.Notification) -> None:
-    if event.news in (News.REMOTE_HOLD, News.REMOTE_RETRIEVAL):
+    if event.news in (News.REMOTE_HOLD, News.REMOTE_RETRIEVAL) and session.can_hold(channel):
         session.hold(channel, held=event.news == News.REMOTE_HOLD)
     else:
         midcall.inform(trunk, channel, event)

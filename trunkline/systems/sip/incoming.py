@@ -16,6 +16,8 @@ from trunkline.wire.causes import Q850
 
 #: The least that a caller waits. A later call would only ring a ghost.
 _CALLERS_PATIENCE = 20.0
+#: News of the called side that may wait for a PRACK.
+_MOST_BACKLOG = 16
 _NO_SESSION = failure(Q850.INCOMPATIBLE_DESTINATION, "the session description is not acceptable")
 
 
@@ -67,7 +69,7 @@ def _open(trunk: Trunk, arrival: Arrival, leg: IncomingLeg, subscriber: str) -> 
     if channel.pinned:
         channel.hop = replace(server.hop, port=arrival.source.port)
     channel.owed = Owed.PARTNERS_ANSWER if channel.their_sdp else Owed.PARTNERS_OFFER
-    capable = trunk.group.prack and "100rel" in request.options("supported")
+    capable = trunk.group.prack and bool(channel.their_sdp) and "100rel" in request.options("supported")
     channel.reliable = capable or "100rel" in request.options("require")
     channel.local = f"{request.get('to')};tag={token}"
     server.head[-1], server.on_success = (
@@ -82,9 +84,10 @@ def _open(trunk: Trunk, arrival: Arrival, leg: IncomingLeg, subscriber: str) -> 
 def called_side(trunk: Trunk, channel: Channel, event: AddressComplete | Progress | Answer) -> None:
     if channel.leg and not isinstance(event, Progress):
         trunk.control.progressed(channel.leg, event)
-    if isinstance(event, Answer):
+    if isinstance(event, Answer) and channel.description is None:
         trunk.start(channel, "media", session.PATIENCE)
-    channel.backlog.append(event)
+    if len(channel.backlog) < _MOST_BACKLOG or not isinstance(event, Progress):
+        channel.backlog.append(event)
 
 
 def described(trunk: Trunk, channel: Channel, media: Media) -> None:
@@ -99,6 +102,7 @@ def described(trunk: Trunk, channel: Channel, media: Media) -> None:
         if channel.sent_sdp and channel.description != media.sdp:
             _fork(channel)
         channel.description = media.sdp
+        trunk.stop(channel, "media")
 
 
 def _fork(channel: Channel) -> None:
@@ -136,7 +140,9 @@ def _respond(trunk: Trunk, channel: Channel, words: Words, *, describe: bool) ->
     assert invite
     if describe and not channel.settled:
         offering = channel.owed is Owed.PARTNERS_OFFER
-        description = (session.our_offer if offering else session.our_answer)(channel, channel.description or b"")
+        description = (session.our_offer if offering else session.our_answer)(
+            trunk, channel, channel.description or b""
+        )
         if final or channel.reliable:
             channel.owed, channel.settled = Owed.FAR_ANSWER if offering else Owed.NOTHING, True
     headers = [*words.headers, trunk.contact(channel.hop), ALLOW]

@@ -7,6 +7,7 @@ import hmac
 import re
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from ipaddress import ip_network
 from typing import Generic, TypeVar
 
 from trunkline.systems.sip import transactions
@@ -65,7 +66,8 @@ class Logins:
         if not (given := next((each for each in offered if each.get("realm") == digest.REALM), None)):
             raise self._challenge(host, stale=False)
         name = given.get("username", "")[:32]
-        limits: dict[Hashable, int] = {(host, name): MOST_FAILURES, host: MOST_FAILURES_OF_A_HOST}
+        site = ip_network(f"{host}/64", strict=False) if ":" in host and "." not in host else host  # all one host's
+        limits: dict[Hashable, int] = {(site, name): MOST_FAILURES, site: MOST_FAILURES_OF_A_HOST}
         if any((self._failures.get(key, now) or 0) >= most for key, most in limits.items()):
             trunk.turn.count("logins_limited")
             raise _Unproved(503, "too many failed logins", [("Retry-After", f"{WINDOW:.0f}")])

@@ -9,8 +9,6 @@ from trunkline.wire import Malformed
 from trunkline.wire.sip import fields, message, tokens
 
 _DIGITS = "application/dtmf-relay"
-#: Requests of ours that may wait for their responses, past which an INFO is dropped.
-_MOST_PENDING = 8
 
 
 def info(trunk: Trunk, channel: Channel, arrival: Arrival) -> None:
@@ -27,11 +25,13 @@ def info(trunk: Trunk, channel: Channel, arrival: Arrival) -> None:
 
 def inform(trunk: Trunk, channel: Channel, event: Relayed) -> bool:
     """False if SIP has no way to say it."""
-    if channel.phase is not Phase.CONFIRMED or len(channel.clients) >= _MOST_PENDING:
+    answered = channel.phase is Phase.CONFIRMED
+    early = channel.phase is Phase.EARLY and (channel.progressed if channel.incoming else channel.remote_tag)
+    if not (answered or early) or transactions.crowded(channel):
         return False
     if isinstance(event, Tunnelled) and event.protocol == "sip":
         transactions.request(trunk, channel, "INFO", [("Content-Type", _DIGITS)], other=event.octets)
-    elif isup := trunk.mapping(channel).write_info(event):
+    elif isup := trunk.mapping(channel).write_info(event, answered=answered):
         transactions.request(trunk, channel, "INFO", isup=isup)
     else:
         return False
@@ -42,7 +42,7 @@ def refer(trunk: Trunk, channel: Channel, arrival: Arrival) -> None:
     if not channel.subscriber or channel.phase is not Phase.CONFIRMED:
         transactions.refuse(trunk, arrival, 403, "only a subscriber's phone can transfer, and only an answered call")
         return
-    if channel.referral:
+    if channel.referral is not None or transactions.crowded(channel):
         transactions.refuse(trunk, arrival, 491, "a transfer is under way")
         return
     try:
@@ -69,11 +69,11 @@ def _replaced(trunk: Trunk, channel: Channel, replaces: str) -> str | None:
 
 
 def referred(trunk: Trunk, channel: Channel, outcome: TransferOutcome) -> None:
-    if channel.referral:
+    if channel.referral is not None:
         phrase = "".join(letter for letter in outcome.refusal if letter.isascii() and letter.isprintable())
         line = f"{message.VERSION} 403 {phrase}" if outcome.refusal else message.status_line(200)
         _notify(trunk, channel, line, "terminated;reason=noresource")
-        channel.referral = 0
+        channel.referral = None
 
 
 def _notify(trunk: Trunk, channel: Channel, status_line: str, state: str) -> None:

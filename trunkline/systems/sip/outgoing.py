@@ -95,6 +95,11 @@ def continuity(trunk: Trunk, channel: Channel, _: Continuity) -> None:
         invite(trunk, channel, channel.target)
 
 
+def _no_dialog_yet(channel: Channel) -> None:
+    channel.phase, channel.remote_tag, channel.routes = Phase.CALLING, "", []
+    channel.their_rseq, channel.fork_sdp, channel.settled = {}, {}, False
+
+
 def invite(trunk: Trunk, channel: Channel, target: str) -> None:
     call, hop = channel.call, channel.hop
     assert call
@@ -103,9 +108,10 @@ def invite(trunk: Trunk, channel: Channel, target: str) -> None:
         replace(call, checking=False), ours=trunk.address(hop), theirs=theirs
     )
     channel.local, channel.remote = f"{invitation.sender};tag={channel.token}", invitation.recipient
-    channel.phase, channel.target, channel.remote_tag, channel.routes = Phase.CALLING, target or invitation.uri, "", []
-    channel.first_uri, channel.sent_sdp, channel.their_rseq, channel.settled = channel.target, b"", {}, False
-    offer = b"" if call.sdp == b"" else session.our_offer(channel, call.sdp or b"")
+    channel.first_uri = channel.target = target or invitation.uri
+    channel.sent_sdp = b""
+    _no_dialog_yet(channel)
+    offer = b"" if call.sdp == b"" else session.our_offer(trunk, channel, call.sdp or b"")
     channel.owed = Owed.FAR_ANSWER if offer else Owed.FAR_OFFER
     # With no offer of ours, a reliable response would bring theirs, and its PRACK could not wait for the answer.
     supported = SUPPORTED if offer else (SUPPORTED[0], "timer")
@@ -125,7 +131,7 @@ def responded(trunk: Trunk, channel: Channel, client: Client, response: Response
     elif not channel.leg:
         channel.phase = Phase.ENDED
     elif transactions.meet_challenge(trunk, channel, client, response):
-        channel.phase, channel.remote_tag, channel.their_rseq = Phase.CALLING, "", {}
+        _no_dialog_yet(channel)
     elif refreshing.lengthen(channel, response):
         invite(trunk, channel, channel.first_uri)
     elif not (response.status < 400 and _redirect(trunk, channel, response)):
@@ -152,6 +158,8 @@ def _provisional(trunk: Trunk, channel: Channel, client: Client, response: Respo
         client.proceeding = True
         transactions.settle(client)
         trunk.stop(channel, "response")
+        if channel.leg and "early_acm" not in channel.timers:  # it may have passed while the peer was silent
+            early_acm(trunk, channel)
         if channel.release:
             dialog.clear(trunk, channel)
     tag = response.recipient.tag
@@ -159,9 +167,12 @@ def _provisional(trunk: Trunk, channel: Channel, client: Client, response: Respo
         return
     rseq = response.number("rseq") if tag and "100rel" in response.options("require") else None
     if rseq is not None:  # RFC 3262 §4: each once, and in order
-        if rseq != channel.their_rseq.get(tag, rseq - 1) + 1 or len(channel.their_rseq) > _MOST_FORKS:
+        no_room = transactions.crowded(channel) or len({*channel.their_rseq, tag}) > _MOST_FORKS
+        if rseq != channel.their_rseq.get(tag, rseq - 1) + 1 or no_room:
             return
         channel.their_rseq[tag] = rseq
+        if channel.sent_sdp and sdp.usable(body.sdp):
+            channel.fork_sdp.setdefault(tag, body.sdp)
     channel.phase = Phase.EARLY
     if tag:
         dialog.enter(channel, response)
@@ -202,9 +213,10 @@ def early_acm(trunk: Trunk, channel: Channel) -> None:
 
 
 def _answered(trunk: Trunk, channel: Channel, client: Client, response: Response, body: Body) -> None:
-    same_dialog = response.recipient.tag == channel.remote_tag
+    tag, forks = response.recipient.tag, channel.fork_sdp
+    same_dialog = tag == next(iter(forks), None)  # as the one whose answer the other leg has
     dialog.enter(channel, response)
-    channel.phase, channel.call, channel.their_rseq = Phase.CONFIRMED, None, {}
+    channel.phase, channel.call, channel.their_rseq, channel.fork_sdp = Phase.CONFIRMED, None, {}, {}
     late_offer = channel.owed is Owed.FAR_OFFER and sdp.usable(body.sdp)
     if late_offer:
         channel.ack_due = client.cseq
@@ -222,7 +234,7 @@ def _answered(trunk: Trunk, channel: Channel, client: Client, response: Response
         dialog.release(trunk, channel, _refusal(trunk, Q850.PROTOCOL_ERROR, "a 2xx brought no offer"))
         return
     elif not (channel.settled and same_dialog):
-        _first_answer(trunk, channel, body.sdp)
+        _first_answer(trunk, channel, forks.get(tag, body.sdp))
     refreshing.accepted(trunk, channel, response)
     _pass_back(trunk, channel, response, body)
 
@@ -231,7 +243,9 @@ def _redirect(trunk: Trunk, channel: Channel, response: Response) -> bool:
     """RFC 3261 §8.1.3.4, to the Contact with the highest q. A phone cannot send a call elsewhere at our expense."""
     if channel.subscriber or channel.redirects >= _MOST_REDIRECTS or response.status > 302:
         return False
+    assert channel.call
     hop, home, choices = channel.hop, peer(trunk), []
+    may_leave = trunk.group.redirects and not trunk.mapping(replace(channel, stranger=True)).refusal(channel.call)
     for contact in response.values("contact"):
         with suppress(Malformed, ValueError):
             address = fields.address(contact)
@@ -239,7 +253,7 @@ def _redirect(trunk: Trunk, channel: Channel, response: Response) -> bool:
             port = uri.port or transactions.default_port(trunk, hop.link)
             there = Hop(hop.link, uri.host, port, port) if uri.host else hop
             ours = (there.host, there.port) == trunk.link(hop.link).public
-            allowed = trunk.group.redirects or there.host == home.host
+            allowed = may_leave or there.host == home.host
             if allowed and not ours and (uri.scheme != "sips" or trunk.link(hop.link).transport == "tls"):
                 choices.append((float(address.parameters.get("q", 1)), there, address.uri.partition("?")[0]))
     if not choices:

@@ -4,6 +4,9 @@ from trunkline.systems.sip.stored import Channel
 from trunkline.systems.sip.trunk import Trunk
 from trunkline.wire.sip import Message, Request, Response, fields
 
+#: What is meant where there is no Min-SE (§4).
+_LEAST_UNSAID = 90
+
 
 def too_short(trunk: Trunk, request: Request) -> list[tuple[str, str]]:
     """The field for a 422, if the request deserves one (§9)."""
@@ -32,10 +35,10 @@ def granted(trunk: Trunk, channel: Channel, request: Request) -> list[tuple[str,
 
 def asked(trunk: Trunk, channel: Channel, *, first: bool = False) -> list[tuple[str, str]]:
     """The fields of our INVITE or UPDATE (§7.1, §7.4)."""
-    channel.interval = channel.interval or round(trunk.durations["session"])
+    least = max(channel.least_interval, round(trunk.durations["least_session"]))
+    channel.interval = max(channel.interval or round(trunk.durations["session"]), least)
     role = "" if first else f";refresher={'uac' if channel.we_refresh else 'uas'}"
-    least = channel.least_interval
-    return [("Session-Expires", f"{channel.interval}{role}"), *[("Min-SE", str(least))] * bool(least)]
+    return [("Session-Expires", f"{channel.interval}{role}"), *[("Min-SE", str(least))] * (least > _LEAST_UNSAID)]
 
 
 def lengthen(channel: Channel, response: Response) -> bool:

@@ -23,12 +23,14 @@ _MOST_COLLISIONS = 3
 _PASSED_ON = (488, 491)
 
 
-def our_offer(channel: Channel, description: bytes) -> bytes:
+def our_offer(trunk: Trunk, channel: Channel, description: bytes) -> bytes:
+    description = trunk.mapping(channel).write_description(description)
     channel.sent_sdp = sdp.continued(channel.sent_sdp, description or sdp.silent_offer())
     return channel.sent_sdp
 
 
-def our_answer(channel: Channel, description: bytes) -> bytes:
+def our_answer(trunk: Trunk, channel: Channel, description: bytes) -> bytes:
+    description = trunk.mapping(channel).write_description(description)
     answer = sdp.fitted(description, channel.their_sdp) if description else sdp.silent_answer(channel.their_sdp)
     channel.sent_sdp = channel.agreed_sdp = sdp.continued(channel.sent_sdp, answer)
     return channel.sent_sdp
@@ -62,10 +64,15 @@ def modify(trunk: Trunk, channel: Channel, arrival: Arrival) -> None:
     request, offer = arrival.request, arrival.body.sdp
     inviting = request.method == "INVITE"
     if inviting and channel.invite and channel.invite.status >= 200 and channel.owed is Owed.NOTHING:
-        channel.invite = None  # its ACK was lost, or is overtaken
+        channel.finished_cseq, channel.invite = channel.invite.cseq, None  # its ACK was lost, or is overtaken
     if refusal := _objection(trunk, channel, arrival):
         transactions.refuse(trunk, arrival, *refusal)
         return
+    if (
+        (inviting or offer) and channel.next_proposal and channel.next_proposal.relayed
+    ):  # §14.1: it has tried again first
+        channel.next_proposal = None
+        trunk.tell(channel, Media(Step.REFUSAL, status=491))
     dialog.retarget(channel, request)
     server = transactions.serve(trunk, arrival)
     server.on_success = [trunk.contact(channel.hop), ALLOW]
@@ -78,7 +85,7 @@ def modify(trunk: Trunk, channel: Channel, arrival: Arrival) -> None:
     if not (inviting or offer):
         _accept(trunk, channel, server, b"")
     elif offer and channel.agreed_sdp and sdp.same(offer, channel.their_sdp):
-        _accept(trunk, channel, server, our_answer(channel, channel.agreed_sdp))
+        _accept(trunk, channel, server, our_answer(trunk, channel, channel.agreed_sdp))
     else:
         if inviting:
             transactions.provisional(trunk, server, transactions.respond(server, 100))
@@ -95,9 +102,8 @@ def _objection(trunk: Trunk, channel: Channel, arrival: Arrival) -> tuple[int, s
         return None
     theirs = channel.owed in (Owed.PARTNERS_ANSWER, Owed.PARTNERS_OFFER)
     if theirs or (request.method == "INVITE" and channel.invite):  # §14.2
-        return 500, "an earlier request is not finished", [("Retry-After", str(1 + int(trunk.draw(), 16) % 9))]
-    waiting = channel.next_proposal and channel.next_proposal.relayed
-    if channel.owed is not Owed.NOTHING or waiting or (request.method == "INVITE" and channel.client("INVITE")):
+        return 500, "an earlier request is not finished", transactions.retry_after(trunk)
+    if channel.owed is not Owed.NOTHING or (request.method == "INVITE" and channel.client("INVITE")):
         return 491, "an offer of ours is under way", []
     return None
 
@@ -112,7 +118,7 @@ def acknowledged(trunk: Trunk, channel: Channel, arrival: Arrival) -> None:
     invite = channel.invite
     if not invite or invite.cseq != arrival.request.cseq or invite.status < 200:
         return
-    channel.invite = None
+    channel.finished_cseq, channel.invite = invite.cseq, None
     if invite.status < 300 and channel.owed is Owed.FAR_ANSWER and not channel.proposal:
         far_answer(trunk, channel, arrival.body.sdp)
     if channel.release and channel.phase is Phase.CONFIRMED:
@@ -134,7 +140,7 @@ def relay(trunk: Trunk, channel: Channel, media: Media) -> None:
     elif media.step is Step.OFFER and owed is Owed.PARTNERS_OFFER and channel.invite:
         trunk.stop(channel, "media")
         channel.owed = Owed.FAR_ANSWER
-        _accept(trunk, channel, channel.invite, our_offer(channel, media.sdp))
+        _accept(trunk, channel, channel.invite, our_offer(trunk, channel, media.sdp))
     elif owed is (Owed.PARTNERS_ANSWER if media.step is Step.OFFER else Owed.PARTNERS_OFFER):  # they have crossed
         trunk.tell(channel, Media(Step.REFUSAL, status=491))
     elif channel.phase is Phase.CONFIRMED or (media.step is Step.OFFER and channel.allows_update and channel.settled):
@@ -148,7 +154,7 @@ def _waiting_request(channel: Channel) -> Server | None:
 
 
 def _answered(trunk: Trunk, channel: Channel, description: bytes) -> None:
-    channel.owed, answer = Owed.NOTHING, our_answer(channel, description)
+    channel.owed, answer = Owed.NOTHING, our_answer(trunk, channel, description)
     trunk.stop(channel, "media")
     if channel.ack_due:
         transactions.acknowledge(trunk, channel, channel.ack_due, answer)
@@ -166,17 +172,23 @@ def refused(trunk: Trunk, channel: Channel, status: int) -> None:
     channel.owed = Owed.NOTHING
     trunk.stop(channel, "media")
     if channel.ack_due:  # an offer in a 2xx cannot be refused, so the speech stays where it was
-        transactions.acknowledge(trunk, channel, channel.ack_due, our_answer(channel, channel.agreed_sdp))
+        transactions.acknowledge(trunk, channel, channel.ack_due, our_answer(trunk, channel, channel.agreed_sdp))
     elif server := _waiting_request(channel):
         channel.their_sdp = channel.earlier_sdp
         transactions.conclude(trunk, channel, server, status)
 
 
+def can_hold(channel: Channel) -> bool:
+    """An offer can say it only of an answered call that has a speech path."""
+    return channel.phase is Phase.CONFIRMED and sdp.target(channel.agreed_sdp or channel.sent_sdp) is not None
+
+
 def hold(channel: Channel, *, held: bool) -> None:
     """The far party of the other leg holds or retrieves. If that leg has made an offer of it, nothing is left to do."""
-    latest = channel.next_proposal.media.sdp if channel.next_proposal else channel.sent_sdp
+    coming = (each.media.sdp for each in (channel.next_proposal, channel.proposal) if each)
+    latest = next(filter(None, coming), channel.agreed_sdp)
     now = sdp.direction(latest)
-    if channel.phase is not Phase.CONFIRMED or now.holds == held or not (held or channel.we_hold):
+    if now.holds == held or not (held or channel.we_hold):
         return
     sends = now in (Direction.SENDRECV, Direction.SENDONLY)
     wanted = (Direction.SENDONLY, Direction.INACTIVE) if held else (Direction.SENDRECV, Direction.RECVONLY)
@@ -194,11 +206,11 @@ def propose(channel: Channel, proposal: Proposal) -> None:
 
 
 def refresh(trunk: Trunk, channel: Channel) -> None:
-    trunk.start(channel, "refresh", channel.interval / 2)
+    trunk.start(channel, "refresh", channel.interval / 8)  # unless this one succeeds (RFC 4028 §10)
     if channel.allows_update:
         transactions.request(trunk, channel, "UPDATE", _refresh_fields(trunk, channel))
-    elif not channel.next_proposal:
-        propose(channel, Proposal(Media(Step.OFFER, channel.agreed_sdp), relayed=False))
+    elif not (channel.next_proposal or channel.proposal):
+        propose(channel, Proposal(Media(Step.OFFER), relayed=False, refresh=True))
 
 
 def _refresh_fields(trunk: Trunk, channel: Channel) -> list[tuple[str, str]]:
@@ -219,7 +231,9 @@ def go_on(trunk: Trunk, channel: Channel) -> None:
         Owed.FAR_ANSWER if offering else Owed.FAR_OFFER,
         channel.we_hold and not proposal.relayed,
     )
-    offer = our_offer(channel, proposal.media.sdp) if offering else b""
+    offer = (
+        our_offer(trunk, channel, channel.agreed_sdp if proposal.refresh else proposal.media.sdp) if offering else b""
+    )
     method = "INVITE" if confirmed else "UPDATE"
     transactions.request(trunk, channel, method, _refresh_fields(trunk, channel), offer).negotiates = True
 
@@ -237,12 +251,26 @@ def concluded(trunk: Trunk, channel: Channel, client: Client, response: Response
         dialog.lost(trunk, channel, f"{client.method} got {status if response else 'no response'}")
     elif response and refreshing.lengthen(channel, response):
         propose(channel, proposal) if proposal else refresh(trunk, channel)
-    elif proposal and status == 491 and proposal.collisions < _MOST_COLLISIONS and not channel.next_proposal:
-        share = int(trunk.draw(), 16) % 200 / 100  # §14.1: whoever made the Call-ID waits longer
-        trunk.start(channel, "collision", share if channel.incoming else 2.1 + share * 0.95)
+    elif not proposal:
+        channel.allows_update &= status not in (405, 501)
+    elif response and _may_try_again(channel, proposal) and (pause := _pause(trunk, channel, response)) is not None:
+        trunk.start(channel, "collision", pause)
         propose(channel, replace(proposal, collisions=proposal.collisions + 1))
-    elif proposal and proposal.relayed:
+    elif proposal.relayed:
         trunk.tell(channel, Media(Step.REFUSAL, status=status))
+
+
+def _may_try_again(channel: Channel, proposal: Proposal) -> bool:
+    return proposal.collisions < _MOST_COLLISIONS and (not channel.next_proposal or channel.next_proposal.refresh)
+
+
+def _pause(trunk: Trunk, channel: Channel, response: Response) -> float | None:
+    """Before the same offer goes again. None if it is refused for good."""
+    if response.status == 491:  # §14.1: whoever made the Call-ID waits longer
+        share = int(trunk.draw(), 16) % 200 / 100
+        return share if channel.incoming else 2.1 + share * 0.95
+    seconds = response.number("retry-after") if response.status == 500 else None  # §14.2
+    return seconds if seconds is not None and seconds < PATIENCE else None
 
 
 def _succeeded(

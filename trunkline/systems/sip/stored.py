@@ -79,6 +79,8 @@ class Proposal(Struct, frozen=True, array_like=True, gc=False):
     #: The other leg waits for the outcome.
     relayed: bool
     collisions: int = 0
+    #: It offers whatever has been agreed by the time that it goes.
+    refresh: bool = False
 
 
 class Channel(Struct, array_like=True, gc=False, tag=1):
@@ -101,7 +103,7 @@ class Channel(Struct, array_like=True, gc=False, tag=1):
     target: str = ""
     routes: list[str] = []
     our_cseq: int = 0
-    their_cseq: int = 0
+    their_cseq: int = -1
     first_cseq: int = 0
     #: The far end is a phone, or is behind NAT: its requests' source is the only way to it.
     pinned: bool = False
@@ -152,7 +154,11 @@ class Channel(Struct, array_like=True, gc=False, tag=1):
     release: Release | None = None
     #: A phone's: whose, and the CSeq of its REFER that is under way.
     subscriber: str = ""
-    referral: int = 0
+    referral: int | None = None
+    #: The CSeq of the far end's latest INVITE whose transaction is over.
+    finished_cseq: int = -1
+    #: The answer that each early dialog has given reliably, by its tag.
+    fork_sdp: dict[str, bytes] = {}
 
     def transactions(self) -> list[Transaction]:
         return [*filter(None, (self.invite, self.update)), *self.clients]

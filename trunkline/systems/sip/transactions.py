@@ -18,7 +18,9 @@ SUPPORTED = "Supported", "100rel, timer"
 MAX_FORWARDS = "Max-Forwards", "70"
 _CREDENTIALS = {401: ("www-authenticate", "Authorization"), 407: ("proxy-authenticate", "Proxy-Authorization")}
 #: A proxy and the far end may each challenge, and a nonce may go stale.
-_MOST_CHALLENGES = 3
+MOST_CHALLENGES = 3
+#: Requests of ours that may wait in one dialog, past which the far end can make us start no other.
+_MOST_PENDING = 8
 
 
 class Arrival(NamedTuple):
@@ -120,12 +122,21 @@ def answer(
         trunk.remember(arrival.key, server.hop, octets)
 
 
+def retry_after(trunk: Trunk) -> list[tuple[str, str]]:
+    """§14.2."""
+    return [("Retry-After", str(1 + int(trunk.draw(), 16) % 9))]
+
+
 def refuse(trunk: Trunk, arrival: Arrival, status: int, why: str, headers: Headers = (), *, keep: bool = True) -> None:
     trunk.turn.count("challenges" if status == 401 else "requests_refused")
     answer(trunk, arrival, status, [message.warning(why), *headers], keep=keep)
 
 
 # As a client
+
+
+def crowded(channel: Channel) -> bool:
+    return len(channel.clients) >= _MOST_PENDING
 
 
 def _next_hop(trunk: Trunk, channel: Channel) -> Hop:
@@ -228,6 +239,8 @@ def meet_challenge(trunk: Trunk, channel: Channel, client: Client, response: Res
     username, password = trunk.group.username, trunk.group.password
     if response.status not in _CREDENTIALS or not (username and password) or channel.stranger:
         return False
+    if not channel.leg and client.method not in ("BYE", "NOTIFY"):  # it would follow our BYE
+        return False
     field, ours = _CREDENTIALS[response.status]
     head, _, content = client.octets.partition(b"\r\n\r\n")
     start, *lines = head.decode("latin-1").split("\r\n")
@@ -239,7 +252,7 @@ def meet_challenge(trunk: Trunk, channel: Channel, client: Client, response: Res
     )
     if (
         client.method == "CANCEL"
-        or client.challenges >= _MOST_CHALLENGES
+        or client.challenges >= MOST_CHALLENGES
         or not (proof := next(filter(None, given), ""))
     ):
         return False

@@ -22,6 +22,8 @@ from trunkline.wire.sip import fields, tokens
 
 #: Finished transactions that are remembered, at most, and their size.
 _MOST_ECHOES, _MOST_ECHOED_OCTETS = 200_000, 64 << 20
+#: Ended calls that may wait for an ACK, beyond one for each channel. Past that a refusal is repeated only if asked for.
+_MOST_LINGERING = 5_000
 #: An incoming call's first INVITE: its Call-ID, From tag and CSeq.
 Invitation = tuple[str, str, int]
 
@@ -109,7 +111,7 @@ class Trunk:
         """The records to store, and the slots that are over."""
         changed, over, now = {}, [], self.turn.now
         for slot, stored in self._changed.items():
-            if isinstance(stored, Channel) and stored.phase is Phase.ENDED and not stored.transactions():
+            if isinstance(stored, Channel) and stored.phase is Phase.ENDED and not self._lingers(stored):
                 del self.channels[stored.token]
                 self.turn.history.finish(slot)
                 invitation = stored.call_id, stored.remote_tag, stored.first_cseq
@@ -128,6 +130,13 @@ class Trunk:
         while self._echoes and (self._too_many_echoes() or next(iter(self._echoes.values()))[0] < now):
             self._echoed_octets -= len(self._echoes.popitem(last=False)[1][2])
         return changed, over
+
+    def _lingers(self, channel: Channel) -> bool:
+        invite = channel.invite
+        if invite and len(self.channels) - len(self.legs) > self.group.channels + _MOST_LINGERING:
+            self.remember((invite.branch, channel.call_id, invite.cseq, invite.method), invite.hop, invite.octets)
+            channel.invite = None
+        return bool(channel.transactions())
 
     def start(self, channel: Channel, timer: str, seconds: float | None = None) -> None:
         channel.timers[timer] = self.turn.now + (self.durations[timer] if seconds is None else seconds)

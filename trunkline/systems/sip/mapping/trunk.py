@@ -6,7 +6,7 @@ from trunkline.calls.events import AddressComplete, Answer, Bearer, Call, Event,
 from trunkline.calls.in_band import in_band
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import MOST_DIGITS
-from trunkline.systems.sip.mapping import causes, diversion, encapsulation, identity, progress
+from trunkline.systems.sip.mapping import causes, descriptions, diversion, encapsulation, identity, progress
 from trunkline.systems.sip.mapping.numbers import Numbering, uri_of
 from trunkline.systems.sip.mapping.progress import Backward
 from trunkline.systems.sip.mapping.words import Fields, Invitation, Unacceptable, Words
@@ -33,6 +33,9 @@ class Mapping:
 
     def _believed(self, body: Body) -> bytes:
         return body.isup if self._trusted else b""
+
+    def write_description(self, description: bytes) -> bytes:
+        return description if self._trusted else descriptions.unsigned(description)
 
     # Set-up
 
