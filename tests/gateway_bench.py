@@ -9,6 +9,7 @@ from trunkline.lab.transit import transit_file
 from trunkline.wire.numbers import Number
 
 GATEWAY = {"name": "mgw", "listen": "mgcp://127.0.0.1:2727", "gateway": "127.0.0.1:2427"}
+SIP_LINK = {"name": "sip", "listen": "sip+udp://127.0.0.1:5060"}
 _legs = count(1)
 
 
@@ -52,22 +53,12 @@ class OtherLeg:
 
     def is_called(self):
         (envelope,) = self._envelopes()
-        self._takes(envelope)
+        self.takes(envelope)
         return envelope.event.call
 
-    def _takes(self, envelope):
+    def takes(self, envelope):
         self.id, self.partner = envelope.to, envelope.sender
         self.says(Seized(1))
-
-    @classmethod
-    def all_called(cls, exchange, own, group):
-        """A leg for each call that has been offered. Other mail is dropped."""
-        legs = []
-        for envelope in cls(exchange, own, group)._envelopes():
-            if isinstance(envelope.event, Setup):
-                legs.append(cls(exchange, own, group))
-                legs[-1]._takes(envelope)
-        return legs
 
     def says(self, *events):
         self._exchange.post(self._group, *(Envelope(self.partner, self.id, event) for event in events))

@@ -26,12 +26,12 @@ def phone_call(net, offer=description(5004)):  # noqa: B008
 
 
 @both
-def test_the_caller_hears_early_and_both_talk_from_answer(protocol):
+def test_a_transit_call_is_through_connected_both_ways_with_the_iam(protocol):
     net = bench(protocol)
     ring(net, protocol=protocol)
     (west,), (east,) = net.mgw.on(WEST), net.mgw.on(EAST)
     assert (sdp.target(west.remote)[1], sdp.target(east.remote)[1]) == (east.port, west.port)
-    assert modes(net) == ["recvonly", "sendonly"]
+    assert modes(net) == ["sendrecv", "sendrecv"]
     net.east.sends(words(protocol).signal(answer_signal(protocol), 1))
     net.west.expects(answer_signal(protocol))
     assert modes(net) == ["sendrecv", "sendrecv"]
@@ -240,7 +240,7 @@ def test_a_later_answer_replaces_an_earlier_and_one_with_no_codec_ends_the_call(
     phone.says(Media(Step.ANSWER, description(5004)), Media(Step.ANSWER))
     assert connection.mode == "inactive"
     phone.says(Media(Step.ANSWER, description(6000)))
-    assert (connection.mode, sdp.target(connection.remote)[1]) == ("recvonly", 6000)
+    assert (connection.mode, sdp.target(connection.remote)[1]) == ("sendrecv", 6000)
     phone.says(Media(Step.ANSWER, description(6000, "18")))
     released(net.west, 1, 88)
     assert not net.mgw.connections
@@ -293,7 +293,7 @@ def test_the_tone_goes_with_the_iam_and_nothing_is_through_connected_until_it_is
     net.east.expects("COT", 1)
     net.east.expects_nothing()
     assert [each.parameters["S"] for each in net.mgw.take("RQNT")] == [""]
-    assert net.mgw.on(EAST)[0].mode == "sendonly"
+    assert net.mgw.on(EAST)[0].mode == "sendrecv"
 
 
 @pytest.mark.parametrize("refused", [False, True])
@@ -313,14 +313,14 @@ def test_the_far_exchanges_check_is_looped_back_until_it_has_passed():
     assert modes(net) == ["inactive", "inactive"]
     net.west.sends(isup.signal("COT", 1, b"\1"))
     assert [each.parameters["S"] for each in net.mgw.take("RQNT")] == ["T/lb", "T/lb(-)"]
-    assert modes(net) == ["recvonly", "sendonly"]
+    assert modes(net) == ["sendrecv", "sendrecv"]
 
 
 def test_echo_cancellation_is_asked_for_and_ends_with_the_call():
     net = bench(east={"echo_control": True})
     out = connect(net)
-    assert [net.mgw.on(name)[0].options for name in (WEST, EAST)] == ["a:PCMA", "a:PCMA, e:on"]
+    assert [net.mgw.on(name)[0].options for name in (WEST, EAST)] == ["a:PCMA;PCMU", "a:PCMA;PCMU, e:on"]
     caller_clears(net, 1, out)
     net.mgw.take()
     net.west.sends(isup.iam(1, "455500001F"))
-    assert net.mgw.take("CRCX")[1].parameters["L"] == "a:PCMA"
+    assert net.mgw.take("CRCX")[1].parameters["L"] == "a:PCMA;PCMU"

@@ -187,7 +187,7 @@ def test_the_audit_is_paced_and_no_transaction_id_comes_twice_though_the_store_i
     before = net.mgw.take("AUEP", "CRCX", "MDCX")
     net.paris.store["east"].clear()
     net.paris.restart("east")
-    assert len({each.endpoint for each in net.mgw.commands if each.parameters == {"F": "I"}}) == 32
+    assert len({each.endpoint for each in net.mgw.commands if "F" in each.parameters}) == 32
     net.advance(0.35)
     after = net.mgw.take("AUEP", "DLCX")
     assert len({each.endpoint for each in after if "east" in each.endpoint}) == 100
@@ -219,4 +219,65 @@ def test_the_link_drops_strangers_and_refuses_what_no_group_can_take():
         host="::ffff:127.0.0.1",
     )
     assert [each.code for each in net.mgw.responses] == [500, 504, 528, 200, 536]
+    assert blocked(net) == []
+
+
+def test_an_audit_that_the_gateway_is_too_busy_for_is_repeated():
+    net = bench(west={"media": None})
+    net.mgw.connections["AA"] = HeldConnection("ds/east/1@gw", 2)
+    net.mgw.refuses("AUEP", *[409] * 5)
+    net.paris.restart("east")
+    net.advance(1)
+    assert not net.mgw.connections
+
+
+@pytest.mark.parametrize("code", [500, 501, 520])
+def test_an_endpoint_that_the_audit_finds_unknown_or_not_ready_is_blocked_until_it_is_ready(code):
+    net = bench(west={"media": None})
+    net.mgw.refuses("AUEP", *[code] * 100)
+    net.paris.restart("east")
+    net.advance(11)
+    assert blocked(net) == [1, 2, 3, 4]
+    net.mgw.relents()
+    net.advance(5)
+    assert blocked(net) == []
+
+
+def test_a_connection_whose_deletion_is_refused_is_looked_for_once():
+    net = bench(west={"media": None})
+    out = connect(net)
+    net.mgw.refuses("DLCX", 510)
+    caller_clears(net, 1, out)
+    assert not net.mgw.connections
+    out = connect(net)
+    net.mgw.take()
+    net.mgw.refuses("DLCX", *[510] * 100)
+    caller_clears(net, 1, out)
+    assert len(net.mgw.take("DLCX")) == 2
+
+
+@pytest.mark.parametrize("trouble", ["busy", "silent", "store lost"])
+def test_a_loop_does_not_outlast_its_check(trouble):
+    net = bench(east={"media": None})
+    net.west.sends(isup.signal("CCR", 1))
+    assert net.mgw.loops
+    if trouble == "store lost":
+        net.advance(1)
+        net.paris.store["west"].clear()
+        net.paris.restart("west")
+    else:
+        net.mgw.deaf = trouble == "silent"
+        net.mgw.refuses("RQNT", *[409] * (trouble == "busy"))
+        net.west.sends(isup.rel(1))
+    net.advance(13)
+    net.mgw.deaf = False
+    net.advance(9)
+    assert not net.mgw.loops
+
+
+def test_a_gateway_that_counts_afresh_after_a_quick_reboot_is_heard():
+    net = bench()
+    net.mgw.sends(Command("RSIP", 1, "*@gw", {"RM": "forced"}))
+    net.advance(10)
+    net.mgw.sends(Command("RSIP", 1, "*@gw", {"RM": "restart"}))
     assert blocked(net) == []

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.gateway_bench import OtherLeg, description
+from tests.gateway_bench import SIP_LINK, OtherLeg, description
 from tests.peers import osmo_mgw, tshark
 from trunkline import mail
 from trunkline.calls.events import AddressComplete, Answer, Indicators, Media, Release, Step, failure
@@ -86,12 +86,13 @@ class Bench(Network):
         return {
             "exchange": {"name": name, "point_code": code},
             "links": [
-                {"name": "ss7", role: "tcp://127.0.0.1:2905", "point_codes": [far, 9]},
+                {"name": "ss7", role: "tcp://127.0.0.1:2905", "point_codes": [far]},
                 {"name": "mgw", "listen": "mgcp://127.0.0.1:2727", "gateway": self.mgw.address},
+                SIP_LINK,
             ],
             "trunk_groups": [
                 {"name": "trunk", "protocol": protocol, "point_code": far, "cics": "10", "media": media},
-                {"name": "phones", "protocol": "isup", "point_code": 9, "cics": "1"},
+                {"name": "phones", "protocol": "sip", "peer": "127.0.0.1:5070"},
             ],
             "routes": [{"prefix": "4", "length": 9, "via": ["phones"]}],
         }

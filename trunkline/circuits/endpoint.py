@@ -109,11 +109,12 @@ class Endpoint(Struct, array_like=True, gc=False):
     strays: list[str] = []
     #: It may have connections that we cannot name, so all are to go.
     sweep: bool = False
+    #: It does not answer, or answers that it cannot be used.
     silent: bool = False
     service: Service = Service.IN
     #: When the delay of an RSIP ends.
     service_until: float = NEVER
-    #: Recent RSIPs, as transaction and time, so that a repeat is not obeyed.
+    #: Recent RSIPs, as a mark and a time, so that a repeat is not obeyed.
     restarts: list[tuple[int, float]] = []
     #: Supervision has been told that it is out of use.
     down: bool = False

@@ -5,12 +5,13 @@ that fails, deletes the other end's connection. So does a DLCX that names none. 
 """
 
 import re
+from collections.abc import Collection
 from hashlib import blake2b
 from typing import Protocol
 
 from msgspec.structs import replace
 
-from trunkline.calls.events import Release, Retry, failure
+from trunkline.calls.events import Release, Retry, Step, failure
 from trunkline.calls.legs import IncomingLeg, OutgoingLeg
 from trunkline.calls.turn import Turn
 from trunkline.circuits.circuit import Circuit
@@ -25,6 +26,7 @@ from trunkline.wire.mgcp import Code, Mode, Response
 from trunkline.wire.sdp import Direction
 
 _CONNECTION_ID = re.compile(r"[0-9A-Za-z]{1,32}")
+_LOOPED = re.compile(r"\blb\b(?! *\(-)", re.IGNORECASE)
 _MODES = {
     (False, False): Mode.INACTIVE,
     (True, False): Mode.SENDONLY,
@@ -33,6 +35,12 @@ _MODES = {
 }
 _BAD_DESCRIPTION = (Code.UNSUPPORTED_DESCRIPTION, Code.BAD_DESCRIPTION, Code.NO_COMMON_CODEC, Code.UNSUPPORTED_PERIOD)
 _GONE = (Code.UNKNOWN_ENDPOINT, Code.UNKNOWN_CONNECTION, Code.UNKNOWN_CALL)
+_UNUSABLE = (Code.UNKNOWN_ENDPOINT, Code.NOT_READY, Code.RESTARTING)
+#: No call waits for these or fails with them, so after a transient refusal only a repeat gets them done.
+_CHORES = (Purpose.DELETE, Purpose.DELETE_STRAY, Purpose.SWEEP, Purpose.AUDIT)
+_LOOP_OFF = "T/lb(-)"
+#: A loop that no check of ours has asked for.
+_STRAY_LOOP = Device.LOOP, 0
 #: osmo-mgw's response to an MDCX on an endpoint that has no connection at all.
 _EMPTY_BRIDGE = 400
 
@@ -58,9 +66,11 @@ class Connections:
         legs: Legs,
         *,
         bridge: bool,
+        trunks: Collection[str],
     ) -> None:
+        """`trunks` are the exchange's SS7 trunk groups."""
         self._transactions, self._negotiation, self._supervision = transactions, negotiation, supervision
-        self._turn, self._legs, self._bridge = turn, legs, bridge
+        self._turn, self._legs, self._bridge, self._trunks = turn, legs, bridge, trunks
 
     def advance(self, circuit: Circuit, endpoint: Endpoint) -> None:
         speech, connection, begin = endpoint.speech, endpoint.connection, self._transactions.begin
@@ -83,13 +93,13 @@ class Connections:
 
     def _audit(self, circuit: Circuit, endpoint: Endpoint) -> None:
         if endpoint.audit:
-            self._transactions.begin(circuit, Purpose.AUDIT, {"F": "I"})
+            self._transactions.begin(circuit, Purpose.AUDIT, {"F": "I" if self._bridge else "I,S"})
 
     def _signal(self, circuit: Circuit, endpoint: Endpoint) -> None:
         """RFC 3660 §2.3. A tone stops when a request leaves it out, but the loop has to be turned off."""
         device, number = endpoint.check or (Device.NOTHING, self._transactions.serial(endpoint))
         looped = endpoint.signalled is not None and endpoint.signalled[0] is Device.LOOP
-        signals = ["T/lb"] if device is Device.LOOP else ["T/lb(-)"] * looped + ["T/co1"] * (device is Device.TONE_TEST)
+        signals = ["T/lb"] if device is Device.LOOP else [_LOOP_OFF] * looped + ["T/co1"] * (device is Device.TONE_TEST)
         events = "T/co1, T/oc, T/of" if device is Device.TONE_TEST else ""
         endpoint.signalled = endpoint.check
         self._transactions.begin(circuit, Purpose.SIGNAL, {"X": f"{number:X}", "R": events, "S": ", ".join(signals)})
@@ -106,6 +116,8 @@ class Connections:
             if (remote, setting.options) == (connection.setting.remote, connection.setting.options):
                 del parameters["L"]
                 remote = b""
+            elif speech.pending is Step.REQUEST and remote == connection.setting.remote:
+                remote = b""  # RFC 3435 §2.6: with it, the gateway would offer only the codecs that are in it
             parameters = {"C": connection.call_id, "I": connection.id, **parameters}
             self._transactions.begin(
                 circuit, Purpose.MODIFY, parameters, replace(connection, setting=setting), sdp=remote
@@ -117,14 +129,18 @@ class Connections:
         return True
 
     def _setting(self, circuit: Circuit, endpoint: Endpoint, speech: Speech) -> Setting:
-        """Q.764 §2.1.1, Q.724 §1.10: the backward path at once, the forward one at answer, neither during a check."""
+        """The backward path at once, and neither during a check (Q.764 §2.1.1, Q.724 §7.3).
+
+        The exchanges at a call's ends keep the forward path until answer, and one in between does not.
+        """
         leg, party = circuit.leg, speech.party
         incoming = isinstance(leg, IncomingLeg)
         assert isinstance(leg, IncomingLeg | OutgoingLeg)
         checking = leg.call.checking if isinstance(leg, IncomingLeg) else leg.testing or leg.checking
-        through, answered = not checking and not endpoint.check, leg.record.answered is not None
-        sends = through and (answered or not incoming) and bool(party.sdp) and not party.direction.holds
-        receives = through and (answered or incoming) and party.direction in (Direction.SENDRECV, Direction.SENDONLY)
+        through = not checking and not endpoint.check
+        forward = leg.record.answered is not None or leg.partner_group in self._trunks
+        sends = through and (forward or not incoming) and bool(party.sdp) and not party.direction.holds
+        receives = through and (forward or incoming) and party.direction in (Direction.SENDRECV, Direction.SENDONLY)
         mode = _MODES[sends, receives]
         if self._bridge and mode is Mode.INACTIVE:
             mode = Mode.RECVONLY
@@ -135,7 +151,7 @@ class Connections:
 
     def conclude(self, circuit: Circuit, endpoint: Endpoint, transaction: Transaction, response: Response) -> None:
         purpose = transaction.purpose
-        if response.transient and purpose in (Purpose.DELETE, Purpose.DELETE_STRAY, Purpose.SWEEP):
+        if response.transient and (purpose in _CHORES or (purpose is Purpose.SIGNAL and not endpoint.signalled)):
             self._transactions.renumber(circuit, endpoint, transaction)
             return
         self._transactions.end(endpoint)
@@ -151,12 +167,15 @@ class Connections:
                 self._modified(circuit, endpoint, transaction.outcome, response)
             case Purpose.DELETE:
                 endpoint.connection = None
+                endpoint.audit |= not (response.succeeded or response.code in _GONE or self._bridge)
             case Purpose.DELETE_STRAY:
                 del endpoint.strays[:1]
             case Purpose.SWEEP:
                 endpoint.sweep = endpoint.audit = False
             case Purpose.SIGNAL if not response.succeeded and endpoint.check and endpoint.check == endpoint.signalled:
                 self._legs.tone(circuit, heard=False)
+            case Purpose.AUDIT if response.code in _UNUSABLE:  # each heartbeat has it asked again
+                endpoint.silent, endpoint.audit = True, False
             case Purpose.AUDIT:
                 self._audited(circuit, endpoint, response)
 
@@ -190,6 +209,8 @@ class Connections:
 
     def _audited(self, circuit: Circuit, endpoint: Endpoint, response: Response) -> None:
         endpoint.silent, connection = False, endpoint.connection
+        if not endpoint.signalled and _LOOPED.search(response.parameters.get("S", "")):
+            endpoint.signalled = _STRAY_LOOP
         if response.succeeded and "I" in response.parameters and not self._bridge:
             listed = [each for each in mgcp.items(response.parameters["I"]) if _CONNECTION_ID.fullmatch(each)]
             endpoint.strays = [each for each in listed if not (connection and _same_id(each, connection.id))]
@@ -224,6 +245,8 @@ class Connections:
         self._transactions.end(endpoint)
         if transaction and transaction.purpose is Purpose.CREATE:
             self.suspect(circuit, endpoint)
+        elif transaction and _LOOP_OFF.encode() in transaction.octets:
+            endpoint.signalled = _STRAY_LOOP
 
 
 def _live(circuit: Circuit, leg: str) -> bool:

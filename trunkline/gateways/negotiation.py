@@ -25,13 +25,16 @@ class Negotiation:
     def _ours(self, clear: bool) -> tuple[str, ...]:
         return _CLEAR if clear else self._codecs
 
+    def _offered(self, clear: bool) -> tuple[str, ...]:
+        return self._ours(clear)[: 1 if self._one_codec else None]
+
     def can_take(self, call: Call) -> bool:
         ours = self._ours(call.bearer == Bearer.UNRESTRICTED_64K)
         return not call.sdp or descriptions.read(call.sdp, ours, one_codec=self._one_codec) is not None
 
     def begin(self, leg: Leg, call: Call) -> Speech:
         clear = call.bearer == Bearer.UNRESTRICTED_64K
-        return Speech(leg.id, FarParty(self._ours(clear)[: 1 if self._one_codec else None]), clear)
+        return Speech(leg.id, FarParty(self._offered(clear)), clear)
 
     def hear(self, speech: Speech, leg: Leg, media: Media) -> bool:
         """False for an answer that the gateway cannot use, which leaves the call without speech for good."""
@@ -42,7 +45,7 @@ class Negotiation:
         if speech.pending is not None and media.step is not Step.ANSWER:
             self._turn.tell(leg, Media(Step.REFUSAL, status=_REQUEST_PENDING))
             return True
-        party = speech.party if media.step is Step.REQUEST else self._party(speech, media)
+        party = self._party(speech, media)
         if media.step is Step.ANSWER:
             speech.party = party or speech.party
             return party is not None
@@ -55,6 +58,8 @@ class Negotiation:
 
     def _party(self, speech: Speech, media: Media) -> FarParty | None:
         """A party that has no address is parked: the gateway keeps the last one, and sends it nothing."""
+        if media.step is Step.REQUEST:  # the offer may be for a new party, with other codecs than the last
+            return speech.party if self._one_codec else replace(speech.party, codecs=self._offered(speech.clear))
         if not media.sdp or (media.step is Step.ANSWER and sdp.target(media.sdp) is None):
             return replace(speech.party, direction=Direction.INACTIVE)
         party = descriptions.read(media.sdp, self._ours(speech.clear), one_codec=self._one_codec)
@@ -71,7 +76,10 @@ class Negotiation:
             self._settle(speech, leg, Media(Step.ANSWER, sdp.fitted(answer, speech.offer) if speech.offer else answer))
 
     def refuse(self, speech: Speech, leg: Leg) -> bool:
-        """The gateway has refused a change. False if that was no offer, so that there is no way back."""
+        """The gateway has refused a change. False if there is no way back."""
+        if speech.pending is Step.REQUEST and speech.before and speech.before != speech.party:
+            speech.party = speech.before  # and the offer is of the session as it stands
+            return True
         if speech.pending is not Step.OFFER or speech.before is None:
             return False
         speech.party = speech.before

@@ -13,7 +13,7 @@ from trunkline.config.model import TrunkGroup
 from trunkline.config.values import format_cics
 from trunkline.gateways.connections import Connections
 from trunkline.gateways.transactions import Transactions
-from trunkline.wire.mgcp import Code, Command
+from trunkline.wire.mgcp import MOST_TRANSACTION, Code, Command
 
 #: The audit's pace: this many endpoints, and then a pause.
 _AUDITS, _PAUSE = 32, 0.1
@@ -101,7 +101,9 @@ class Watch:
         if method not in _METHODS:
             return Code.UNKNOWN_RESTART_METHOD
         seconds = int(delay) if delay.isdecimal() and len(delay) <= 6 else 0
-        pairs = [pair for pair in pairs if self._is_news(pair[1], command.transaction)]
+        # With its method, since a gateway that has rebooted may count its transactions afresh.
+        mark = _METHODS.index(method) * (MOST_TRANSACTION + 1) + command.transaction
+        pairs = [pair for pair in pairs if self._is_news(pair[1], mark)]
         if pairs:
             cics = format_cics(circuit.cic for circuit, _ in pairs)
             self._turn.note("gateway_restarts", f"CIC {cics}: the gateway reports {method}", Severity.NEWS)
@@ -123,12 +125,12 @@ class Watch:
         self.audit(pair for pair in pairs if method == "disconnected" or pair[1].silent)
         return Code.OK
 
-    def _is_news(self, endpoint: Endpoint, transaction: int) -> bool:
+    def _is_news(self, endpoint: Endpoint, mark: int) -> bool:
         now = self._turn.now
         recent = [each for each in endpoint.restarts if now - each[1] < _HISTORY]
-        if any(number == transaction for number, _ in recent):
+        if any(earlier == mark for earlier, _ in recent):
             return False
-        endpoint.restarts = [*recent, (transaction, now)][-_MOST_REMEMBERED:]
+        endpoint.restarts = [*recent, (mark, now)][-_MOST_REMEMBERED:]
         return True
 
     def report(self, pairs: list[Pair]) -> None:

@@ -1,8 +1,10 @@
 """A media gateway in memory. It obeys commands as RFC 3435 says, unless a script has it refuse them or go quiet."""
 
+import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 from trunkline import mail
@@ -14,6 +16,8 @@ from trunkline.links.packets import Reply
 from trunkline.wire import mgcp
 from trunkline.wire.mgcp import Code, Command, Response
 
+_PAYLOADS = {"PCMU": b"0", "PCMA": b"8"}
+
 
 @dataclass(slots=True)
 class HeldConnection:
@@ -22,11 +26,19 @@ class HeldConnection:
     mode: str = ""
     options: str = ""
     remote: bytes = b""
+    payloads: bytes = b"8"
+
+    def negotiate(self, remote: bytes) -> None:
+        """§2.6: the codecs of its options, less those that a description in the same command lacks."""
+        names = self.options.removeprefix("a:").partition(",")[0].split(";")
+        listed = re.search(rb"RTP/AVP (.*)", remote)
+        ours = [_PAYLOADS.get(name, b"96") for name in names]
+        self.payloads = b" ".join([each for each in ours if not listed or each in listed[1].split()] or ours)
+        self.remote = remote or self.remote
 
     def description(self) -> bytes:
-        payload = 0 if self.options.startswith("a:PCMU") else 8
         head = b"v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n"
-        return head + b"m=audio %d RTP/AVP %d\r\n" % (self.port, payload)
+        return head + b"m=audio %d RTP/AVP %s\r\n" % (self.port, self.payloads)
 
 
 class Gateway:
@@ -38,6 +50,9 @@ class Gateway:
         self._sorter = GatewaySorter(exchange.config, link, self.journal)
         #: By their ids.
         self.connections: dict[str, HeldConnection] = {}
+        #: The endpoints that are looped back, and those that send the check tone, each with its request's id.
+        self.loops: set[str] = set()
+        self.tones: dict[str, str] = {}
         #: Every command that has come, repeats too, and every response to its own.
         self.commands: list[Command] = []
         self.responses: list[Response] = []
@@ -54,6 +69,17 @@ class Gateway:
     def refuses(self, verb: str, *codes: int) -> None:
         """The next commands of this kind get these codes."""
         self._refusals.setdefault(verb, deque()).extend(codes)
+
+    def relents(self) -> None:
+        self._refusals.clear()
+
+    def restarts(self, endpoints: str, method: str) -> None:
+        """Send RSIP, and forget what such a restart loses."""
+        if method in ("forced", "restart"):
+            lost = partial(mgcp.covers, endpoints)
+            self.connections = {name: each for name, each in self.connections.items() if not lost(each.endpoint)}
+            self.loops -= set(filter(lost, self.loops))
+        self.says("RSIP", endpoints, RM=method)
 
     def on(self, endpoint: str) -> list[HeldConnection]:
         return [each for each in self.connections.values() if each.endpoint == endpoint]
@@ -107,11 +133,25 @@ class Gateway:
             for name in [given["I"]] if "I" in given else here:
                 del self.connections[name]
             return Response(Code.DELETED, number, {})
+        if command.verb == "RQNT":
+            self._signal(command.endpoint, given["X"], given["S"].split(", "))
         if command.verb not in ("CRCX", "MDCX"):
-            return Response(Code.OK, number, {"I": ", ".join(here)} if self.lists and given.get("F") == "I" else {})
+            known = {"S": "T/lb" * (command.endpoint in self.loops)} | ({"I": ", ".join(here)} if self.lists else {})
+            asked = mgcp.items(given.get("F", ""))
+            return Response(Code.OK, number, {name: known[name] for name in asked if name in known})
         serial = next(self._numbers)
         name = given.get("I", f"{serial:X}")
         connection = self.connections.setdefault(name, HeldConnection(command.endpoint, 4000 + 2 * (serial % 30_000)))
         connection.mode, connection.options = given["M"], given.get("L", connection.options)
-        connection.remote = command.sdp or connection.remote
+        if "L" in given or command.sdp:
+            connection.negotiate(command.sdp)
         return Response(Code.OK, number, {} if "I" in given else {"I": name}, connection.description())
+
+    def _signal(self, endpoint: str, request: str, signals: list[str]) -> None:
+        self.tones.pop(endpoint, None)
+        if "T/co1" in signals:
+            self.tones[endpoint] = request
+        if "T/lb" in signals:
+            self.loops.add(endpoint)
+        elif "T/lb(-)" in signals:
+            self.loops.discard(endpoint)

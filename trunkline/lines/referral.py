@@ -3,7 +3,7 @@
 To a number, the exchange dials that for the subscriber, and makes the transfer as soon as it rings.
 """
 
-from trunkline.calls.events import Release, TransferRequest
+from trunkline.calls.events import Media, Release, Step, TransferRequest
 from trunkline.calls.records import Party
 from trunkline.lines import clearing, originating, requests, transfer
 from trunkline.lines.line import Asker, Line
@@ -53,6 +53,8 @@ def follow(board: Switchboard, line: Line) -> None:
             board.reply(_asker(first), refused)
     if first:
         first.referred_to = ""
+        if second and first.twin == second.id and not second.answered:
+            board.tell(first, Media(Step.ANSWER))  # or a gateway would go on sending to the phone that has left
     if second:
         second.referred_by = ""
         if second.attended:
