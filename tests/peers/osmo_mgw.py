@@ -87,6 +87,9 @@ class OsmoMgw:
                 heard += more
         return heard.split(_PROMPT)[1].decode(errors="replace")
 
+    def connection_ids(self):
+        """Over all its endpoints."""
+        return re.findall(r"^ +CONN: .*?\bid:(\w+)", self.vty("show mgcp"), re.MULTILINE)
+
     def connections(self):
-        """How many it holds, over all its endpoints."""
         return len(re.findall(r"^ +CONN: ", self.vty("show mgcp"), re.MULTILINE))
