@@ -16,6 +16,7 @@ from cluster import holds, service_commands
 from cluster.api import commands as line_commands
 from cluster.arguments import DEFAULT_FILE, File, Running
 from cluster.chaos import chaos
+from cluster.decode import decode
 from cluster.failure import Failure, Misuse
 from cluster.subscribers import commands as subscriber_commands
 from trunkline.config import Config, load, values
@@ -291,6 +292,7 @@ app.add_typer(service_commands.mcid, name="mcid")
 app.add_typer(service_commands.serve, name="serve")
 service_commands.serve.command()(line_commands.api)
 app.command(short_help="Inject faults under traffic, and count what is lost.")(chaos)
+app.command()(decode)
 
 
 @app.command()

@@ -3,7 +3,9 @@
 import struct
 from enum import IntEnum
 
-LINK_TYPE = 252
+from trunkline.lab.capture.ip import host
+from trunkline.wire import Malformed
+
 UDP_PORTS = 3
 
 
@@ -22,3 +24,24 @@ class Tag(IntEnum):
 def tagged(tag: Tag, value: bytes = b"") -> bytes:
     value += bytes(-len(value) & 3)
     return struct.pack(">HH", tag, len(value)) + value
+
+
+def split(frame: bytes) -> tuple[dict[int, bytes], bytes]:
+    """The values by their tags, and the message."""
+    values: dict[int, bytes] = {}
+    at = 0
+    while at + 4 <= len(frame):
+        tag, length = struct.unpack_from(">HH", frame, at)
+        at += 4 + length
+        if tag == Tag.END and at <= len(frame):
+            return values, frame[at:]
+        values[tag] = frame[at - length : at]
+    raise Malformed("the exported PDU's tags are cut short")
+
+
+def end(values: dict[int, bytes], ipv4: Tag, ipv6: Tag, port: Tag) -> str:
+    """The source or the destination, as far as the tags give it."""
+    address = values.get(ipv4) or values.get(ipv6, b"")
+    if len(address) not in (4, 16):
+        return ""
+    return f"{host(address)}:{int.from_bytes(values[port][:4])}" if port in values else host(address)

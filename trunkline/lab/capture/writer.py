@@ -5,7 +5,8 @@ from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import IO
 
-from trunkline.lab.capture.exported import LINK_TYPE, UDP_PORTS, Tag, tagged
+from trunkline.lab.capture.exported import UDP_PORTS, Tag, tagged
+from trunkline.lab.capture.links import LinkType
 from trunkline.wire.mtp3 import MAX_CIC, MAX_POINT_CODE, join_cic
 
 #: Wireshark refuses a file with a longer frame.
@@ -18,7 +19,7 @@ class Writer:
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _LONGEST_FRAME, LINK_TYPE))
+        file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _LONGEST_FRAME, LinkType.EXPORTED))
 
     def ss7(self, when: float, opc: int, dpc: int, network: int, user_part: int, cic: int, octets: bytes) -> None:
         """`octets` go from the message type or heading onward."""

@@ -1,0 +1,190 @@
+"""`trunkline decode`: explains hex, or a capture."""
+
+import json
+import os
+import re
+import stat
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from cluster.failure import Failure, Misuse
+from trunkline.config import values
+from trunkline.config.findings import quote, suggest
+from trunkline.wire import Malformed
+
+if TYPE_CHECKING:
+    from trunkline.lab.capture import Fault, Message
+    from trunkline.lab.capture.reader import Layer, Reader
+    from trunkline.wire.explain import Explanation
+
+_Value = TypeVar("_Value")
+_LAYERS = (
+    "Where hex starts: ethernet, sll, sll2, loopback, ip, sctp, m3ua, m2ua, m2pa, sip, mgcp, exported, mtp3, mtp2, "
+    "isup (at the CIC), isup-body (at the message type) or tup (at the heading). Detected unless given."
+)
+
+
+def decode(
+    source: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="A capture, a file of hex, or hex itself. Standard input if none.", metavar="[FILE|HEX...]"
+        ),
+    ] = None,
+    layer: Annotated[str | None, typer.Option("--layer", help=_LAYERS, metavar="LAYER")] = None,
+    brief: Annotated[bool, typer.Option("--brief", help="One line for each message.")] = False,
+    ladder: Annotated[bool, typer.Option("--ladder", help="A ladder diagram for each call.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="A line of JSON for each message, or call.")] = False,
+    cic: Annotated[list[str] | None, typer.Option(help="Only these circuits, such as 1-15,17.", metavar="CICS")] = None,
+    point_code: Annotated[
+        list[str] | None, typer.Option(help="Only to or from this one. Twice: only between the two.", metavar="CODE")
+    ] = None,
+    number: Annotated[
+        str | None, typer.Option(help="Only the calls that have a number with these digits in it.", metavar="DIGITS")
+    ] = None,
+) -> None:
+    """Explain hex, or a pcap or pcapng file."""
+    from trunkline.lab.capture import views
+    from trunkline.lab.capture.calls import Calls
+    from trunkline.lab.capture.reader import Reader
+
+    if brief and (ladder or as_json):
+        raise Misuse(f"--brief does not go with {'--ladder' if ladder else '--json'}")
+    cics = {each for written in cic or () for each in _option("--cic", values.cics, written)}
+    codes = {_option("--point-code", values.point_code, written) for written in point_code or ()}
+    if len(codes) > 2:
+        raise Misuse("--point-code: a message has only two")
+    calls = Calls("" if number is None else _option("--number", _digits, number))
+    reader, tally = Reader(), _Tally()
+    with ExitStack() as stack:
+        found, live = _open(stack, reader, source or [], _layer(layer), tally)
+        messages = tally.explained(found, cics, codes)
+        texts: Iterable[str]
+        if ladder:
+            whole = calls.whole(messages)
+            texts = (json.dumps(views.call_record(each)) if as_json else views.call_ladder(each) for each in whole)
+        else:
+            view = views.line if brief else views.fields
+            chosen = messages if number is None else calls.selected(messages)
+            texts = (json.dumps(views.record(*each)) if as_json else view(*each) for each in chosen)
+        for text in texts:
+            tally.shown += 1
+            print(text, flush=live)
+    tally.conclude(reader, "call" if ladder else "message")
+
+
+def _option(name: str, read: Callable[[str], _Value], written: str) -> _Value:
+    try:
+        return read(written)
+    except ValueError as error:
+        raise Misuse(f"{name}: {error}") from None
+
+
+def _digits(written: str) -> str:
+    digits = re.sub(r"[-+.() ]", "", written).upper()
+    if not re.fullmatch(r"[0-9A-E*#]+", digits):
+        raise ValueError(f"{quote(written)} is not a telephone number, or a part of one")
+    return digits
+
+
+def _layer(name: str | None) -> "Layer | None":
+    from trunkline.lab.capture.reader import Layer
+
+    names = [each.value for each in Layer]
+    if name is not None and name.lower() not in names:
+        raise Misuse(f"--layer: {quote(name)} is not known{suggest(name.lower(), names)}")
+    return None if name is None else Layer(name.lower())
+
+
+def _open(
+    stack: ExitStack, reader: "Reader", arguments: list[str], layer: "Layer | None", tally: "_Tally"
+) -> tuple[Iterator["Message | Fault"], bool]:
+    """What it holds, and whether that comes as it happens."""
+    from trunkline.lab.capture import pasted, sources
+
+    named = [each for each in arguments if each == "-" or os.path.lexists(each)]
+    if named and len(arguments) > 1:
+        raise Misuse("give one file, or hex; mergecap joins captures")
+    if arguments and not named:
+        try:
+            return sources.from_pieces(reader, pasted.from_arguments(arguments), layer, tally.guessed), False
+        except Malformed as error:
+            no_file = f"there is no file {quote(arguments[0])}, and as hex: " * (len(arguments) == 1)
+            raise Misuse(f"{no_file}{error}") from None
+    if arguments and arguments != ["-"]:
+        name = quote(arguments[0])
+        try:
+            stream = stack.enter_context(open(arguments[0], "rb"))  # noqa: SIM115
+        except OSError as error:
+            raise Failure(f"cannot read {name}: {error.strerror}") from None
+    elif sys.stdin is None:
+        raise Misuse("give a file or hex, since standard input is closed")
+    else:
+        name, stream = "standard input", sys.stdin.buffer  # type: ignore[assignment]
+        if stream.isatty():
+            _remark("paste hex, and end with Ctrl-D")
+    try:
+        live = not stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+        return sources.from_stream(reader, stream, layer, tally.guessed), live
+    except Malformed as error:
+        raise Misuse(f"{name}: {error}") from None
+
+
+def _remark(text: str) -> None:
+    sys.stdout.flush()  # so that it stands in its place when both go to one file
+    print(f"trunkline: {text}", file=sys.stderr)
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+class _Tally:
+    """What standard error is told."""
+
+    def __init__(self) -> None:
+        self.shown = self._messages = self._faults = 0
+        self._layer: Layer | None = None
+
+    def guessed(self, number: int, layers: list["Layer"]) -> None:
+        if layers[0] is not self._layer:
+            self._layer = layers[0]
+            others = f"; it also fits --layer {' or '.join(layers[1:])}" * (len(layers) > 1)
+            _remark(f"frame {number} is read as {self._layer}{others}")
+
+    def explained(
+        self, found: Iterable["Message | Fault"], cics: set[int], codes: set[int]
+    ) -> Iterator[tuple["Message", "Explanation"]]:
+        from trunkline.lab.capture import Fault
+        from trunkline.wire.explain import MALFORMED
+
+        for each in found:
+            if isinstance(each, Fault):
+                self._fault(*each)
+                continue
+            self._messages += 1
+            if (cics and cics.isdisjoint(each.circuits)) or (codes and not (each.label and codes <= {*each.label[:2]})):
+                continue
+            words = each.explained()
+            if words.name == MALFORMED:
+                self._fault(each.origin.frame, f"{each.protocol.upper()}: {words.summary}")
+            yield each, words
+
+    def _fault(self, frame: int, reason: str) -> None:
+        self._faults += 1
+        _remark(f"frame {frame}: {reason}")
+
+    def conclude(self, reader: "Reader", thing: str) -> None:
+        if reader.repeats:
+            _remark(f"left out {_counted(reader.repeats, 'retransmission')} by SCTP or TCP")
+        if not self.shown and (self._messages or not self._faults):
+            held = _counted(self._messages, "signalling message")
+            _remark(f"no {thing} to show, of {held} in {_counted(reader.frames, 'frame')}")
+        if self._faults > 1:
+            _remark(f"{self._faults} faults in {_counted(reader.frames, 'frame')}")
+        if self._faults:
+            raise typer.Exit(1)
