@@ -96,7 +96,7 @@ def test_init_overwrites_nothing(trunkline):
 @pytest.mark.parametrize("words", ["check", "run", "status", "cdr", "block west 1"])
 def test_a_mistake_in_the_file_exits_2_with_its_line(trunkline, words):
     edit("isup", "isop")
-    expected = "exchange.yaml: line 24: protocol: 'isop' is not known; did you mean 'isup'?\n"
+    expected = "exchange.yaml: line 26: protocol: 'isop' is not known; did you mean 'isup'?\n"
     assert trunkline(*words.split()).complaint(2) == expected
 
 
@@ -104,7 +104,7 @@ def test_a_warning_goes_to_standard_error_and_check_passes(trunkline):
     edit("# timers: {T7: 20s", "timers: {T7: 1s")
     status, out, err = trunkline("check")
     assert (status, out[:3]) == (0, "ok:")
-    assert err == "exchange.yaml: line 32: warning: T7 is 1 s, outside its 20 to 30 s\n"
+    assert err == "exchange.yaml: line 34: warning: T7 is 1 s, outside its 20 to 30 s\n"
 
 
 @pytest.mark.parametrize("folder", ["state", "long" * 40])

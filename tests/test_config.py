@@ -178,9 +178,9 @@ def test_values_are_read_as_people_write_them(kind, word, meaning):
 @pytest.mark.parametrize(
     ("old", "new", "line", "text"),
     [
-        ("# timers: {T7: 20s, T9: 90s}", "timers: {t7: 2s}", 32, "T7 is 2 s, outside its 20 to 30 s"),
-        ("# timers: {T7: 20s, T9: 90s}", "timers: {T28: 1h}", 32, "T28 is 3600 s, outside its 10 s"),
-        ("# timers: {T7: 20s, T9: 90s}", "simulated_media: {}", 32, "tone tests are simulated"),
+        ("# timers: {T7: 20s, T9: 90s}", "timers: {t7: 2s}", 34, "T7 is 2 s, outside its 20 to 30 s"),
+        ("# timers: {T7: 20s, T9: 90s}", "timers: {T28: 1h}", 34, "T28 is 3600 s, outside its 10 s"),
+        ("# timers: {T7: 20s, T9: 90s}", "simulated_media: {}", 34, "tone tests are simulated"),
         ("# redis: redis://127.0.0.1:6379/0", "ray: auto", 8, "set `redis` too"),
     ],
 )
