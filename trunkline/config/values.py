@@ -189,14 +189,6 @@ def digits(value: object) -> str:
     return signals
 
 
-def first_digits(value: object) -> str:
-    """What an operator looks for: a number as people write it, or its start, as it is signalled."""
-    signals = re.sub(r"[\s.()-]", "", text(value)).removeprefix("+").upper()
-    if not re.fullmatch(f"[0-9A-E]{{1,{MOST_DIGITS}}}", signals):
-        raise ValueError(f"{quote(text(value))} is not a number, or the first digits of one")
-    return signals
-
-
 _AS_TEXT = "format its column as text, and enter it again"
 _DAY, _MONTH, _YEAR = "(0?[1-9]|[12][0-9]|3[01])", "(0?[1-9]|1[0-2])", "(19|20)[0-9][0-9]"
 _DATE = re.compile(
