@@ -107,7 +107,7 @@ def _no_description(trunk: Trunk, channel: Channel) -> None:
     if channel.incoming and channel.phase is Phase.EARLY and not channel.update:
         dialog.release(trunk, channel, failure(Q850.RECOVERY_ON_TIMER_EXPIRY, "the called side gave no speech path"))
     else:
-        session.refused(trunk, channel, 500)
+        session.timed_out(trunk, channel)
 
 
 _ON_EXPIRY: dict[str, Callable[[Trunk, Channel], None]] = {
