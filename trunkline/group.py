@@ -21,6 +21,7 @@ from trunkline.calls.records import CallRecord
 from trunkline.calls.turn import Notice, Turn
 from trunkline.config.model import Config
 from trunkline.mail import (
+    EndCall,
     Errand,
     MediaRequest,
     Question,
@@ -100,6 +101,7 @@ class BaseGroup(ABC):
             Suspect: lambda mail: self._audit(mail.group),
             Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),
             Sampling: lambda mail: self.history.sample(mail.share, mail.numbers),
+            EndCall: self._end_call,
         }
 
     @abstractmethod
@@ -123,6 +125,15 @@ class BaseGroup(ABC):
     @abstractmethod
     def _tell(self, leg: Leg, event: Relayed) -> None:
         """Hand an event to one of our own legs."""
+
+    @abstractmethod
+    def _release(self, leg: Leg, release: Release) -> None:
+        """End one of our own legs, toward its party and toward its partner."""
+
+    def _end_call(self, order: EndCall) -> None:
+        if leg := next((leg for leg in self._legs() if leg.id == order.leg), None):
+            self._turn.count("orders")
+            self._release(leg, failure(order.cause, "released by the operator"))
 
     def _account_for(self, envelope: Envelope, leg: Leg | None) -> None:
         """An audit, or an event that no leg of ours expects from its sender."""

@@ -208,9 +208,16 @@ class Sampling(Mail, tag=19):
     numbers: tuple[str, ...] = ()
 
 
+class EndCall(Mail, tag=25):
+    """The operator releases the call of this leg, with a Q.850 cause."""
+
+    leg: str
+    cause: int
+
+
 _ToLines = FromLine | Detached | Absent | Advice | ReleaseHeld
 _ToTrunks = Packet | Undeliverable | Received | Shared | Reach | Congested | Outage | Command | ToneResult | Refused
-ToGroup = Envelope | Suspect | Renumbered | Sampling | _ToTrunks | _ToLines
+ToGroup = Envelope | Suspect | Renumbered | Sampling | EndCall | _ToTrunks | _ToLines
 
 
 class Transmit(Mail, tag=20):

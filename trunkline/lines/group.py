@@ -230,6 +230,10 @@ class Lines(SparseGroup):
                 handle(board, line, event)
             phones.from_network(board, line, event)
 
+    def _release(self, leg: Leg, release: Release) -> None:
+        line = self._in_hand = self.board.touch(self.board.lines.get(leg.id) or self.board.phones[leg.id])
+        self.board.release(line, local_failure(release.cause.value, release.reason))
+
     def _offered(self, envelope: Envelope, setup: Setup) -> None:
         board = self.board
         if self._turn.now > setup.expires:

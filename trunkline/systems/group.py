@@ -171,6 +171,9 @@ class Group(BaseGroup):
     def _tell(self, leg: Leg, event: Relayed) -> None:
         self.system.tell(self.bank.touch(self.bank.legs[leg.id]), leg, event)
 
+    def _release(self, leg: Leg, release: Release) -> None:
+        self.system.release(self.bank.touch(self.bank.legs[leg.id]), release)
+
     def _reach(self, reach: Reach) -> None:
         relation, requests = self.system.relation, self.system.supervision.requests
         had_paths = bool(relation.paths)

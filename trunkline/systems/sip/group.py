@@ -233,6 +233,11 @@ class Sip(SparseGroup):
         if handle := (_UNANSWERED if channel.incoming and channel.phase is Phase.EARLY else _ALWAYS).get(type(event)):
             handle(self.trunk, channel, event)
 
+    def _release(self, leg: Leg, release: Release) -> None:
+        channel = self.trunk.legs[leg.id]
+        self._take(channel)
+        dialog.release(self.trunk, channel, release)
+
     # The far end
 
     def _packet(self, packet: Packet) -> None:
