@@ -7,7 +7,7 @@ crash at any point neither loses a record nor doubles one.
 import logging
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,7 @@ _INSERT = f"INSERT OR IGNORE INTO calls ({_COLUMNS}) VALUES ({', '.join('?' * le
 #: Records gather for this long, so that one sync to disk serves many.
 _GATHER = 0.1
 _MOST_ENTRIES = 2000
+_PAGE = 1000
 
 log = logging.getLogger("trunkline")
 
@@ -49,16 +50,26 @@ def _check_format(database: sqlite3.Connection) -> int:
     return version
 
 
-def read(state_dir: Path, last: int | None = None) -> Iterator[CallRecord]:
-    """In the order in which they were written."""
-    with closing(sqlite3.connect(f"{(state_dir / FILE_NAME).as_uri()}?mode=ro", uri=True)) as database:
+def read(
+    state_dir: Path, last: int | None = None, condition: str = "1", parameters: Sequence[object] = ()
+) -> Iterator[CallRecord]:
+    """Those that meet an SQL condition, in the order in which they were written, and up to the newest at the start.
+
+    Each page is read by itself. A slow reader that held one snapshot would keep the write-ahead log growing.
+    """
+    address = f"{(state_dir / FILE_NAME).as_uri()}?mode=ro"
+    with closing(sqlite3.connect(address, uri=True, check_same_thread=False)) as database:
         _check_format(database)
-        after = None
+        after, newest = 0, database.execute("SELECT max(rowid) FROM calls").fetchone()[0]
+        chosen = f"FROM calls WHERE rowid > ? AND rowid <= ? AND {condition} ORDER BY rowid"
         if last is not None:
-            after = database.execute("SELECT rowid FROM calls ORDER BY rowid DESC LIMIT 1 OFFSET ?", (last,)).fetchone()
-        # Columns are in the order of the record's fields, so those that an earlier format lacks get their defaults.
-        for row in database.execute("SELECT * FROM calls WHERE rowid > ? ORDER BY rowid", after or (0,)):
-            yield CallRecord(*row)
+            first = f"SELECT min(rowid) - 1 FROM (SELECT rowid {chosen} DESC LIMIT ?)"
+            after = database.execute(first, (0, newest, *parameters, last)).fetchone()[0]
+        while after is not None:
+            page = database.execute(f"SELECT rowid, * {chosen} LIMIT {_PAGE}", (after, newest, *parameters)).fetchall()
+            # Columns are in the order of the record's fields, so those that an earlier format lacks get their defaults.
+            yield from (CallRecord(*row[1:]) for row in page)
+            after = page[-1][0] if len(page) == _PAGE else None
 
 
 class Recorder(threading.Thread):

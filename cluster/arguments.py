@@ -5,6 +5,24 @@ from typing import Annotated
 
 import typer
 
+from trunkline.config import ConfigError, load
+from trunkline.config.model import LINES_GROUP
+
 DEFAULT_FILE = Path("exchange.yaml")
 File = Annotated[Path, typer.Argument(help="The exchange file.", metavar="FILE")]
 Running = Annotated[Path, typer.Option("--config", "-c", help="The exchange's file.", metavar="FILE")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+AsJsonLines = Annotated[bool, typer.Option("--json", help="The same as --format jsonl.")]
+
+
+def group_names(ctx: typer.Context, incomplete: str) -> list[str]:
+    """For the shell's completion, which must say nothing of a file that cannot be used."""
+    try:
+        names = load(ctx.params.get("config") or DEFAULT_FILE).group_names
+    except (ConfigError, OSError):
+        return []
+    return [name for name in names if name.startswith(incomplete)]
+
+
+def trunk_group_names(ctx: typer.Context, incomplete: str) -> list[str]:
+    return [name for name in group_names(ctx, incomplete) if name != LINES_GROUP]

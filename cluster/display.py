@@ -9,8 +9,27 @@ from trunkline.wire.sip.fields import host_and_port
 if TYPE_CHECKING:
     from trunkline.lab.conformance import Outcome
 
+#: Folding cells to the terminal's width takes a millisecond for each row.
+_MOST_FOLDED = 200
+
+
+def printable(text: str) -> str:
+    """A terminal would obey the control characters in text from outside."""
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else "?" for letter in text)
+
 
 def print_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    headings = list(headings)
+    cells = [["-" if cell is None or cell == "" else printable(str(cell)) for cell in row] for row in rows]
+    if len(cells) <= _MOST_FOLDED:
+        _print_folded(headings, cells)
+        return
+    widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
+    for row in (headings, *cells):
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _print_folded(headings: list[str], rows: list[list[str]]) -> None:
     from rich.console import Console  # JSON output does without it
     from rich.table import Table
 
@@ -18,7 +37,7 @@ def print_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> No
     for heading in headings:
         table.add_column(heading, overflow="fold")
     for row in rows:
-        table.add_row(*("-" if cell is None or cell == "" else str(cell) for cell in row))
+        table.add_row(*row)
     console = Console(markup=False, emoji=False, highlight=False)  # names stay text
     if not console.is_terminal:
         console.width = 400  # a pipe gets whole lines
@@ -58,14 +77,10 @@ def print_status(status: dict[str, Any]) -> None:
             if each["counters"]
         )
     if notes:
-        print("", *notes, sep="\n")
+        print("", *map(printable, notes), sep="\n")
 
 
 def print_phones(phones: Iterable[dict[str, Any]]) -> None:
-    def printable(text: str) -> str:
-        """A phone chose it, and a terminal would obey its control characters."""
-        return "".join(letter if letter.isprintable() else "?" for letter in text)
-
     print_table(
         ("subscriber", "link", "from", "expires in", "contact", "user agent"),
         (
@@ -74,18 +89,19 @@ def print_phones(phones: Iterable[dict[str, Any]]) -> None:
                 each["link"],
                 host_and_port(each["host"], each["port"]),
                 f"{each['expires_in']} s",
-                printable(each["contact"]),
-                printable(each["agent"]),
+                each["contact"],
+                each["agent"],
             )
             for each in phones
         ),
     )
 
 
-def print_records(records: Iterable[dict[str, Any]]) -> None:
-    def circuit(group: str | None, cic: int | None) -> str | None:
-        return group if cic is None else f"{group}/{cic}"
+def circuit(group: str | None, cic: int | None) -> str | None:
+    return group if cic is None else f"{group}/{cic}"
 
+
+def print_records(records: Iterable[dict[str, Any]]) -> None:
     print_table(
         ("started (UTC)", "calling", "called", "from", "to", "seconds", "cause", "cleared by"),
         (

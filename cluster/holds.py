@@ -1,11 +1,12 @@
 """`trunkline mcid held` and `release`: connections that are held for identification (Q.724 §10.5.4)."""
 
+import json
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster.arguments import DEFAULT_FILE, AsJson, Running
 from cluster.failure import Failure
 from trunkline import mail
 from trunkline.config import load
@@ -31,17 +32,24 @@ def _held(exchange: "Operator") -> list[tuple[str, ...]]:
     return sorted(rows, key=lambda row: row[1])
 
 
-def held(config: Running = DEFAULT_FILE) -> None:
+def held(config: Running = DEFAULT_FILE, as_json: AsJson = False) -> None:
     """List the connections that are being held."""
     from cluster import display, operator
 
     with operator.connect(load(config)) as exchange:
-        display.print_table(("call", "started (UTC)", "calling", "called", "circuit", "held by"), _held(exchange))
+        rows = _held(exchange)
+    if as_json:
+        keys = "call", "started", "calling", "called", "circuit", "held_by"
+        found = [dict(zip(keys, row, strict=True)) | {"started": f"{row[1].replace(' ', 'T')}Z"} for row in rows]
+        print(json.dumps(found, indent=2))
+    else:
+        display.print_table(("call", "started (UTC)", "calling", "called", "circuit", "held by"), rows)
 
 
 def release(
     call: Annotated[str, typer.Argument(help="A call's id, as `mcid held` shows it.", metavar="CALL")],
     config: Running = DEFAULT_FILE,
+    as_json: AsJson = False,
 ) -> None:
     """End a connection that is being held."""
     from cluster import operator
@@ -54,6 +62,8 @@ def release(
 
         if not is_held():
             raise Failure(f"no call {quote(call)} is being held; `trunkline mcid held` lists those that are")
+        exchange.note(f"releases call {call}, which was held for identification")
         exchange.client.xadd(exchange.store.group(LINES_GROUP).mailbox, {"m": mail.pack([mail.ReleaseHeld(call)])[0]})
         wait_for(lambda: not is_held(), "the lines to take the order, which waits in their mailbox", 10)
-    print(f"call {call} is released")
+    summary = f"call {call} is released"
+    print(json.dumps({"summary": summary}, indent=2) if as_json else summary)

@@ -42,6 +42,7 @@ class Moves:
         before = self._owner(group)
         if before.epoch is None:
             raise Failure(f"the running exchange has no trunk group {group}; restart it to read the file again")
+        self._operator.note(f"moves {group}" + f" to node {node}" * bool(node))
         self._client.hset(self._store.moves, group, node or "")
         try:
             wait_for(
@@ -60,6 +61,7 @@ class Moves:
         nodes = self._nodes(node)
         if all(each["drained"] or address == node for address, each in nodes.items()):
             raise Failure(f"{node} is the last node that takes trunk groups, so it cannot be drained")
+        self._operator.note(f"drains node {node}")
         self._client.sadd(self._store.drained, node)
 
         def here(kind: str) -> list[str]:
@@ -75,4 +77,5 @@ class Moves:
     def undrain(self, node: str) -> str:
         if not self._client.srem(self._store.drained, node):
             self._nodes(node)
+        self._operator.note(f"undrains node {node}")
         return f"{node} takes trunk groups again"

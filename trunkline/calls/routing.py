@@ -16,7 +16,7 @@ class Verdict(Enum):
     AMBIGUOUS = auto()
 
 
-def _shortest(route: Route) -> int:
+def shortest(route: Route) -> int:
     """The fewest digits that a route takes: its length, but never so few that nothing is left to send."""
     return max(route.length[0], route.strip + (not route.add))
 
@@ -28,6 +28,13 @@ class RouteTable:
         self._stems = {(prefix[:size], nature) for prefix, nature in self._routes for size in range(len(prefix))}
         self._credit: dict[tuple[str, int | None, int], list[int]] = {}
 
+    def dismantle(self) -> None:
+        """Empty it bit by bit. To free a large one in one step would hold up every other thread."""
+        while self._routes:
+            self._routes.popitem()
+        while self._stems:
+            self._stems.pop()
+
     def analyse(self, number: Number, *, final: bool) -> Route | Verdict:
         """`final` says that no more digits are to be waited for."""
         digits, size = number.digits, len(number.digits)
@@ -35,11 +42,15 @@ class RouteTable:
         route = self._longest_match(digits, number.nature)
         if route is None:
             return Verdict.TOO_SHORT if unfinished else Verdict.NO_ROUTE
-        if size < _shortest(route):
+        if size < shortest(route):
             return Verdict.TOO_SHORT
         if size > route.length[1]:
             return Verdict.TOO_SHORT if unfinished else Verdict.TOO_LONG
         return Verdict.AMBIGUOUS if unfinished and not final else route
+
+    def match(self, number: Number) -> Route | None:
+        """The route by whose length `analyse` judges the number."""
+        return self._longest_match(number.digits, number.nature)
 
     def _longest_match(self, digits: str, nature: int) -> Route | None:
         routes = self._routes

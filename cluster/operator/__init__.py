@@ -1,0 +1,113 @@
+"""An operator's view of a running exchange, and orders to it. Both go through the store.
+
+The commands, the operator API and the console all stand on `Operator`. Its methods block, print nothing, return what
+JSON can hold, and raise `Failure` for what the user can mend.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import redis
+
+from actors.store import Store
+from cluster.failure import Failure
+from cluster.operator import calls, circuits, links, logbook, orders, status, timers
+from cluster.operator.state import CONDITIONS, Row, State
+from trunkline.config import Config
+from trunkline.config.model import AnyGroup
+from trunkline.mail import Command
+from trunkline.wire.causes import Q850
+
+__all__ = ["CONDITIONS", "NotRunning", "Operator", "connect", "explain_route", "note", "orders", "timers"]
+
+
+class NotRunning(Failure):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"exchange {name} is not running; start it with `trunkline run`")
+
+
+@contextmanager
+def connect(config: Config, who: str = "") -> Iterator["Operator"]:
+    """`who` is named in the log for each order. It is the local user unless given."""
+    store, name = Store(config), config.exchange.name
+    try:
+        try:
+            client = store.client()
+            running = client.exists(store.running)
+        except (ValueError, TypeError) as error:  # the client's words for an option in the URL that it does not know
+            raise Failure(f"cannot use {store}: {error}") from None
+        with client:
+            if not running:
+                raise NotRunning(name)
+            yield Operator(config, store, client, who)
+    except (redis.RedisError, FileNotFoundError, PermissionError) as error:
+        if config.exchange.redis or "ermission denied" in str(error) or isinstance(error, redis.TimeoutError):
+            raise Failure(f"cannot reach {store} of exchange {name}: {error}") from None
+        raise NotRunning(name) from None
+
+
+def explain_route(config: Config, number: str, origin: str = "", *, nature: str = "", file: Path | None = None) -> Row:
+    """The exchange need not be running. `origin` is the call's trunk group, and `file` gives the routes' lines."""
+    from cluster.operator.routes import explain  # the subscriber database, which most commands do without
+
+    try:
+        with connect(config) as exchange:
+            return explain(config, exchange, number, origin, nature, file)
+    except NotRunning:
+        return explain(config, None, number, origin, nature, file)
+
+
+def note(config: Config, what: str, who: str = "") -> None:
+    """Log an action that needs no running exchange. With none there is no log, and nothing is said."""
+    try:
+        with connect(config, who) as exchange:
+            exchange.note(what)
+    except Failure:
+        pass
+
+
+class Operator(State):
+    def __init__(self, config: Config, store: Store, client: redis.Redis, who: str = "") -> None:
+        super().__init__(config, store, client)
+        #: Whom the log names.
+        self.who = who or logbook.local_user()
+
+    def note(self, what: str) -> None:
+        """Put an action in the log of `trunkline run`, as "WHO WHAT"."""
+        self.client.publish(self.store.log, logbook.line(self.who, what))
+
+    def status(self) -> dict[str, Any]:
+        return status.read(self)
+
+    def circuits(self, group: str = "", cics: str = "", state: str = "") -> list[Row]:
+        return circuits.read(self, group, cics, state)
+
+    def calls(self, number: str = "", group: str = "") -> list[Row]:
+        """Those in progress, oldest first. `number` is the start of the calling, the called or the sent one."""
+        return calls.read(self, number, group)
+
+    def links(self) -> list[Row]:
+        return links.read(self)
+
+    def timers(self, group: str = "") -> list[Row]:
+        """Those that run, the next to expire first."""
+        return timers.running(self, group)
+
+    def order(self, group: AnyGroup, command: Command, patience: float) -> str:
+        """`order_circuits`, for a command that is checked already. It gives only the summary."""
+        return str(self.obey(group, command, patience)["summary"])
+
+    def order_circuits(
+        self, group: str, cics: str, order: str, reason: str = "maintenance", patience: float = 5.0
+    ) -> Row:
+        """Give an order and wait for its outcome. One that the far exchange has not acknowledged still stands."""
+        return self.obey(*orders.command(self.config, group, cics, order, reason), patience)
+
+    def obey(self, group: AnyGroup, command: Command, patience: float) -> Row:
+        return orders.give(self, group, command, patience, self.note)
+
+    def release(self, call: str, cause: int = Q850.NORMAL_CALL_CLEARING, patience: float = 5.0) -> Row:
+        """End a call on both sides."""
+        return calls.release(self, call, int(cause), patience, self.note)

@@ -1,0 +1,56 @@
+"""The links, and why one is down."""
+
+from actors.group import decode_reach
+from cluster.operator.state import Row, State
+from trunkline.config.model import AnyGroup, AnyLink, Link
+from trunkline.config.sip import SipGroup, SipLink
+
+NO_ACTOR = "it has no actor just now"
+
+
+def summary(state: State, link: AnyLink) -> Row:
+    """As `status` has it."""
+    lease, owner = state.owner(state.store.link(link.name))
+    reachable = [code for code, associations in (decode_reach(lease) if lease else {}).items() if associations]
+    listening = {} if isinstance(link, Link) else {"listening": bool(lease)}
+    return {"name": link.name, "address": str(link.address), "reachable": reachable, **listening, **owner}
+
+
+def read(state: State) -> list[Row]:
+    return [_row(state, link) for link in state.config.links]
+
+
+def serving(state: State, group: AnyGroup) -> list[Row]:
+    """The links by which a call can leave on a trunk group."""
+    if not isinstance(group, SipGroup):
+        return [_row(state, link) for link in state.config.links_to(group.point_code)]
+    ours = [link for link in state.config.sip_links if group.link in (None, link.name)]
+    return [_row(state, link) for link in (ours if group.phones else ours[:1])]
+
+
+def _row(state: State, link: AnyLink) -> Row:
+    found = summary(state, link)
+    up = bool(found.pop("listening", found["reachable"]))
+    missing = [code for code in link.point_codes if code not in found["reachable"]] if isinstance(link, Link) else []
+    return {
+        "name": link.name,
+        "kind": "m3ua" if isinstance(link, Link) else "sip" if isinstance(link, SipLink) else "mgcp",
+        "role": "listen" if link.listen else "connect",
+        "up": up,
+        "why": _why(link, found, missing) if missing or not up else "",
+        "unreachable": missing,
+        **found,
+    }
+
+
+def _why(link: AnyLink, found: Row, missing: list[int]) -> str:
+    if found["pid"] is None or not isinstance(link, Link):
+        return NO_ACTOR
+    if found["reachable"]:  # so an association is active, and only DUNA takes a destination from it
+        return f"the far end reports point code {', '.join(map(str, missing))} unavailable"
+    counters = found["counters"]
+    since = "is not active any more, or reports its point codes unavailable"
+    if link.listen:
+        return f"the far end {since}" if counters.get("destinations_up") else "no far end has become active yet"
+    failed = f"; connecting has failed {count} times in all" if (count := counters.get("connects_failed")) else ""
+    return f"the far end {since if counters.get('destinations_up') else 'has not made us active yet'}{failed}"

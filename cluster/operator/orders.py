@@ -1,0 +1,92 @@
+"""Orders for circuits: checked, logged, posted to the trunk group, and followed until the far exchange has answered."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+
+from cluster import naming
+from cluster.failure import Failure, Misuse
+from cluster.operator import links
+from cluster.operator.state import CONDITIONS, Row, State, Unanswered, channel_states, until
+from trunkline.circuits.circuit import Action, Phase
+from trunkline.circuits.requests import covered
+from trunkline.config import Config
+from trunkline.config.model import AnyGroup, TrunkGroup
+from trunkline.config.sip import SipGroup
+from trunkline.config.values import format_cics, runs
+from trunkline.mail import Block, Command, Order
+from trunkline.systems.isup import query
+from trunkline.wire.ranges import MOST_CIRCUITS
+
+_ACTIONS = {Order.BLOCK: Action.BLOCK, Order.UNBLOCK: Action.UNBLOCK, Order.RESET: Action.RESET}
+
+
+def command(config: Config, name: str, cics: str, order: str, reason: str) -> tuple[AnyGroup, Command]:
+    group = naming.trunk_group(config, name)
+    checked = Command(
+        Order(naming.one_of("an order", order, [each.value for each in Order])),
+        naming.cics(group, cics),
+        Block(naming.one_of("a reason to block", reason, [each.value for each in Block])),
+    )
+    if objection := checked.objection(group):
+        raise Misuse(objection)
+    return group, checked
+
+
+def give(state: State, group: AnyGroup, command: Command, patience: float, note: Callable[[str], None]) -> Row:
+    deadline, cics, order = time.monotonic() + patience, format_cics(command.cics), command.order
+    if not state.client.exists(state.store.group(group.name).owner):
+        raise Failure(f"the running exchange has no trunk group {group.name}; restart it to read the file again")
+    if isinstance(group, TrunkGroup):
+        _check(state, group, command)
+    unit = "channel" if isinstance(group, SipGroup) else "CIC"
+    why = f", for {command.reason}" if order in (Order.BLOCK, Order.UNBLOCK) else ""
+    note(f"orders {order} of {group.name} {unit} {cics}{why}")
+    state.post(group.name, command, deadline)
+    found: Mapping[str, Collection[int]]
+    if isinstance(group, SipGroup):  # its far end has no say, so the turn that takes the order carries it out
+        found = channel_states(group, state.survey(group))
+    else:
+        found = _outcome(state, group, command, deadline)
+    states = {word: format_cics(named) for word in CONDITIONS if (named := set(command.cics) & set(found[word]))}
+    summary = "; ".join(f"{unit} {named} {word}" for word, named in states.items())
+    if order in (Order.CARRIER_DOWN, Order.CARRIER_UP):
+        then, delay = "blocked" if order is Order.CARRIER_DOWN else "unblocked", group.durations()["interruption"]
+        summary = f"{order} on CIC {cics}, which is {then} if that lasts {delay:g} s"
+    return {"group": group.name, "order": order.value, "cics": cics, "states": states, "summary": summary}
+
+
+def _check(state: State, group: TrunkGroup, command: Command) -> None:
+    if command.order is Order.TEST:
+        taken = {circuit.cic for circuit in state.stored_circuits(group) if not circuit.testable} & set(command.cics)
+        if taken:
+            raise Failure(f"CIC {format_cics(taken)} of {group.name} is not idle, so it cannot be tested")
+    if command.order in (Order.TEST, Order.QUERY) and not any(
+        group.point_code in link["reachable"] for link in links.serving(state, group)
+    ):
+        raise Failure(f"point code {group.point_code} is not reachable")
+
+
+def _outcome(state: State, group: TrunkGroup, command: Command, deadline: float) -> dict[str, list[int]]:
+    if not until(lambda: not _waiting(state, group, command), deadline) and (late := _waiting(state, group, command)):
+        repeated = "; the exchange will keep asking" if command.order in _ACTIONS else ""
+        raise Unanswered(f"the far exchange has not answered for CIC {format_cics(late)} of {group.name}{repeated}")
+    circuits = state.stored_circuits(group)
+    failed = {circuit.cic for circuit in circuits if circuit.failed_checks}.intersection(command.cics)
+    if command.order is Order.TEST and failed:
+        raise Failure(f"the continuity check failed on CIC {format_cics(failed)} of {group.name}")
+    return {word: [each.cic for each in circuits if each.condition == word] for word in CONDITIONS}
+
+
+def _waiting(state: State, group: TrunkGroup, command: Command) -> set[int]:
+    circuits = state.stored_circuits(group)
+    if command.order is Order.QUERY:  # the first circuit of each range keeps the timer for all
+        firsts = {circuit.cic for circuit in circuits if query.unanswered(circuit)}
+        return {cic for run in runs(command.cics, MOST_CIRCUITS) if run[0] in firsts for cic in run}
+    waiting: set[int] = set()
+    for circuit in circuits:
+        for request in circuit.requests:
+            if request.action is _ACTIONS.get(command.order) and request.reason is command.reason:
+                waiting.update(covered(circuit, request))
+        if command.order is Order.TEST and circuit.phase in (Phase.OUT_TESTING, Phase.RELEASING):
+            waiting.add(circuit.cic)
+    return waiting.intersection(command.cics)
