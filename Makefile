@@ -31,7 +31,7 @@ quick: lint
 
 # The random network, with many more seeds.
 soak: install
-	TRUNKLINE_SEEDS=$(or $(SEEDS),2000) $(BIN)/pytest -q tests/test_random_network.py tests/test_random_lines.py tests/test_gateway_random.py
+	TRUNKLINE_SEEDS=$(or $(SEEDS),2000) $(BIN)/pytest -q tests/test_random_network.py tests/test_random_lines.py tests/test_random_sip.py tests/test_gateway_random.py
 
 # Every parser, with mutations that coverage guides. What it finds is kept in build/fuzz.
 SECONDS ?= 600

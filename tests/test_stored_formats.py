@@ -9,11 +9,16 @@ import pytest
 
 from actors import records
 from actors.store import Store
-from tests import formats
+from tests import formats, gateway_bench
 from tests.flows import answer_signal, caller_clears, words
+from tests.sip_bench import Dialog, description, sdp_of
+from tests.subscribers import ANN
 from trunkline import mail
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
+from trunkline.lab import isup
+from trunkline.lab.gateway import HeldConnection
+from trunkline.systems.sip.stored import survey
 
 
 @pytest.fixture(params=sorted(formats.FOLDER.glob("*.json")), ids=lambda file: file.stem)
@@ -73,20 +78,61 @@ def test_call_records_open_from_the_store_and_from_the_disk(sample, tmp_path):
     assert columns == type(waiting).__struct_fields__
 
 
-@pytest.mark.parametrize("file", sorted(formats.FOLDER.glob("*-lines*.json")), ids=lambda file: file.stem)
+def samples_with(part):
+    files = sorted(formats.FOLDER.glob(f"*-{part}*.json"))
+    return pytest.mark.parametrize("file", files, ids=lambda file: file.stem)
+
+
+def restore(exchange, store):
+    for group, records_ in store.items():
+        exchange.store[group] = {int(cic): bytes.fromhex(octets) for cic, octets in records_.items()}
+        exchange.freeze(group)
+    for group in exchange.store:
+        exchange.restart(group)
+
+
+@samples_with("lines")
 def test_stored_lines_and_reports_go_on(file):
     net = formats.town()
-    for group, records_ in json.loads(file.read_text())["lines"].items():
-        net.paris.store[group] = {int(cic): bytes.fromhex(octets) for cic, octets in records_.items()}
-        net.paris.freeze(group)
-    for group in net.paris.store:
-        net.paris.restart(group)
+    restore(net.paris, json.loads(file.read_text())["lines"])
     net.east.sends(words("tup").signal("ANC", 1))
     net.west.expects("ANC", 2)
     (record,) = net.paris.mcid_records
     assert (record.report.calling.digits, record.report.held) == ("155509999", True)
     net.paris.post("lines", mail.ReleaseHeld(record.report.call))
     net.west.expects("CBK", 1)
+
+
+@samples_with("sip")
+def test_stored_dialogs_bindings_blocks_and_packets_go_on(file):
+    net, sample = formats.sip_town(), json.loads(file.read_text())["sip"]
+    net.advance(sample["now"] - net.now)
+    restore(net.paris, sample["store"])
+    net.paris.mailboxes["carrier"] += map(bytes.fromhex, sample["carrier_mail"])
+    net.settle()
+    net.carrier.expects("ACK")
+    answer = net.pbx.expects(200)
+    assert sdp_of(answer) == description(7000)
+    Dialog(net.pbx, answer.call_id, answer.get("from"), answer.get("to"), "sip:x").sends("BYE", cseq=2).expects(200)
+    assert net.carrier.expects("BYE").cseq == 2
+    assert survey(net.paris.store["carrier"], net.now)[:2] == ({1}, {9})
+    net.west.sends(isup.iam(1, ANN))
+    net.ann.is_called()
+    (errand,) = mail.unpack_line_mail(bytes.fromhex(*sample["errands"]))
+    assert (type(errand), errand.subscriber) == (mail.Errand, ANN)
+    send = mail.unpack_link_mail(bytes.fromhex(*sample["sends"]))[-1]
+    assert (send.port, send.octets[:7]) == (5080, b"INVITE ")
+
+
+@samples_with("sip")
+def test_a_stored_circuit_still_has_its_connection(file):
+    net, sample = gateway_bench.bench(), json.loads(file.read_text())["gateway"]
+    net.mgw.connections = {name: HeldConnection(endpoint, 4000) for name, endpoint in sample["connections"].items()}
+    restore(net.paris, sample["store"])
+    net.advance(5)
+    assert len(net.mgw.connections) == 2
+    caller_clears(net, 1, 1, "isup")
+    assert not net.mgw.connections
 
 
 def test_nesting_too_deep_to_read_counts_as_damage():

@@ -15,40 +15,50 @@ import msgspec
 
 from actors import records
 from actors.store import Store
+from tests import gateway_bench
 from tests.flows import caller_clears, connect, ring, words
+from tests.sip_bench import CARRIER, PASSWORD, SipTown, description
 from tests.subscribers import ANN, BOB, Town
 from trunkline import mail
 from trunkline.calls.records import CallRecord
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
 from trunkline.config import from_mapping
-from trunkline.lab import Transit, tup
+from trunkline.lab import Transit, isup, tup
 from trunkline.lines import line
+from trunkline.systems.sip import stored as sip_stored
 
 FOLDER = Path(__file__).parent
 
 
 def shapes():
     """The tag and fields of every stored structure, and the members of every stored enumeration."""
-    found = {}
+    found, kinds = {}, {}
 
     def visit(kind):
         for argument in typing.get_args(kind):
             visit(argument)
-        if not isinstance(kind, type) or kind.__name__ in found:
+        if not isinstance(kind, type) or not issubclass(kind, Enum | msgspec.Struct):
+            return
+        # SIP has a Phase of its own, for one.
+        name = "sip." * kind.__module__.startswith("trunkline.systems.sip") + kind.__name__
+        assert kinds.setdefault(name, kind) is kind, f"two stored types are called {name}"
+        if name in found:
             return
         if issubclass(kind, Enum):
-            found[kind.__name__] = {"members": {member.name: member.value for member in kind}}
-        elif issubclass(kind, msgspec.Struct):
+            found[name] = {"members": {member.name: member.value for member in kind}}
+        else:
             fields = msgspec.structs.fields(kind)
             required = sum(field.required for field in fields)
-            found[kind.__name__] = {"tag": kind.__struct_config__.tag, "required": required}
-            found[kind.__name__]["fields"] = [field.name for field in fields]
+            found[name] = {"tag": kind.__struct_config__.tag, "required": required}
+            found[name]["fields"] = [field.name for field in fields]
             for field in fields:
                 visit(field.type)
 
     for root in (Circuit, CallRecord, mail.ToGroup, mail.ToLink, mail.ToLine, line.Line, line.Report):
         visit(root)
+    visit(mail.Errand)
+    visit(sip_stored.Stored)
     return found
 
 
@@ -88,16 +98,50 @@ def _busy_lines():
     return _hexadecimal(net.paris.store)
 
 
+def sip_town():
+    return SipTown({ANN: {"sip": {"password": PASSWORD}, "forward": True}})
+
+
+def _busy_sip():
+    """Ann's phone is registered. The carrier has answered one call of the PBX, and its 200 to another waits as mail."""
+    net = sip_town()
+    net.paris.order("block", "carrier", 9)
+    net.ann.calls("*21*455500002#")
+    errands = mail.pack(net.paris.access.errands)
+    net.advance(60)
+    talking = net.pbx.calls(CARRIER)
+    net.carrier.is_called().answers(), talking.is_answered()
+    net.pbx.calls(CARRIER)
+    sends = mail.pack(net.paris.outboxes["sip"])
+    ringing = net.carrier.is_called()
+    net.paris.freeze("carrier")
+    ringing.responds(200, description(7000))
+    entries = {"errands": errands, "sends": sends, "carrier_mail": net.paris.mailboxes["carrier"]}
+    return {"now": net.now, "store": _hexadecimal(net.paris.store)} | {
+        name: [entry.hex() for entry in each] for name, each in entries.items()
+    }
+
+
+def _busy_gateway():
+    """CIC 1 is answered, and has a connection at the gateway on each side."""
+    net = gateway_bench.bench()
+    net.west.sends(isup.iam(1, "455500001"))
+    net.east.sends(isup.acm(1), isup.signal("ANM", 1))
+    connections = {name: each.endpoint for name, each in net.mgw.connections.items()}
+    return {"store": _hexadecimal(net.paris.store), "connections": connections}
+
+
 def _hexadecimal(store):
     return {name: {cic: octets.hex() for cic, octets in each.items()} for name, each in store.items()}
 
 
 def present_sample():
-    return FOLDER / f"circuits{stored.FORMAT}-lines{line.FORMAT}-mail{mail.FORMAT}-records{records.FORMAT}.json"
+    versions = f"circuits{stored.FORMAT}-lines{line.FORMAT}-mail{mail.FORMAT}-records{records.FORMAT}"
+    return FOLDER / f"{versions}-sip{sip_stored.FORMAT}.json"
 
 
 def write():
-    sample = {"shapes": shapes(), "lines": _busy_lines()}
+    sample = {"shapes": shapes(), "lines": _busy_lines(), "sip": _busy_sip(), "gateway": _busy_gateway()}
     for protocol in ("isup", "tup"):
         net, sample[protocol] = _busy_moment(protocol)
     sample["records"] = mail.pack(net.paris.records)[0].hex()

@@ -178,6 +178,14 @@ def refused(trunk: Trunk, channel: Channel, status: int) -> None:
         transactions.conclude(trunk, channel, server, status)
 
 
+def timed_out(trunk: Trunk, channel: Channel) -> None:
+    """The other leg may yet take the offer that we now refuse, so it is offered what stays in force."""
+    withdrawn = channel.owed is Owed.PARTNERS_ANSWER and not channel.ack_due
+    refused(trunk, channel, 500)
+    if withdrawn and channel.their_sdp:
+        trunk.tell(channel, Media(Step.OFFER, channel.their_sdp))
+
+
 def can_hold(channel: Channel) -> bool:
     """An offer can say it only of an answered call that has a speech path."""
     return channel.phase is Phase.CONFIRMED and sdp.target(channel.agreed_sdp or channel.sent_sdp) is not None
