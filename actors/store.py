@@ -65,6 +65,8 @@ class Store:
         self.api = f"{self._prefix}api"
         #: The tracer's lease, which is its `Sampling`, and the stream of traced calls' records that it reads.
         self.sampling, self.traced = f"{self._prefix}sampling", f"{self._prefix}traced"
+        #: A hash of the tracer's counts of spans, and of its trouble with the collector.
+        self.tracer = f"{self._prefix}tracer"
         #: A sorted set of the numbers that are traced on demand, by when that ends.
         self.watched = f"{self._prefix}watched"
         self._pools: list[Any] = []

@@ -15,7 +15,10 @@ from cluster.arguments import DEFAULT_FILE, File
 from cluster.chaos import chaos
 from cluster.decode import decode
 from cluster.failure import Failure, Misuse
+from cluster.history import commands as history_commands
 from cluster.subscribers import commands as subscriber_commands
+from cluster.tracing import commands as trace_commands
+from cluster.web import commands as web_commands
 from trunkline.config import Config, load
 from trunkline.config.findings import quote
 
@@ -101,7 +104,12 @@ service_commands.mcid.command()(holds.release)
 app.add_typer(service_commands.mcid, name="mcid")
 app.add_typer(service_commands.serve, name="serve")
 service_commands.serve.command()(line_commands.api)
+service_commands.serve.command()(web_commands.web)
+service_commands.serve.command()(trace_commands.tracer)
 app.command(short_help="Inject faults under traffic, and count what is lost.")(chaos)
+app.command()(history_commands.ladder)
+app.command()(trace_commands.trace)
+app.command()(history_commands.capture)
 app.command()(decode)
 
 

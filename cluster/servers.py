@@ -1,4 +1,4 @@
-"""`trunkline run`'s gRPC servers: the API and the embedded services. It restarts any that ends.
+"""`trunkline run`'s servers: the API, the embedded services, the web server and the tracer. It restarts any that ends.
 
 They hold no call, so they are plain children and not Ray actors, at half the memory and a fraction of the start-up.
 """
@@ -14,12 +14,20 @@ from contextlib import suppress
 
 from cluster.failure import Failure
 from cluster.tether import tethered
+from cluster.tracing.settings import Settings
 from trunkline import endpoints
 from trunkline.config import Config
 
 #: A server that ends before it is ready is followed no sooner than this.
 _PAUSE = 2.0
 _GRACE = 3.0
+WEB, TRACER = "web", "tracer"
+#: Those that are given the exchange file: the module of each, and what it is called.
+_OUR_OWN = {
+    endpoints.API: ("cluster.api", "the API"),
+    WEB: ("cluster.web", "the web server"),
+    TRACER: ("cluster.tracing", "the tracer"),
+}
 
 log = logging.getLogger("trunkline")
 
@@ -31,12 +39,12 @@ class _Server:
         self.process: subprocess.Popen[bytes] | None = None
 
     def __str__(self) -> str:
-        return "the API" if self.name == endpoints.API else f"the {self.name} service"
+        return _OUR_OWN[self.name][1] if self.name in _OUR_OWN else f"the {self.name} service"
 
     def _start(self) -> None:
-        state_dir, api = self._config.exchange.state_dir, self.name == endpoints.API
+        state_dir, own = self._config.exchange.state_dir, _OUR_OWN.get(self.name)
         (state_dir / endpoints.SOCKETS).mkdir(exist_ok=True)
-        words = ("cluster.api",) if api else ("services", self.name, "--state-dir", str(state_dir))
+        words = own[:1] if own else ("services", self.name, "--state-dir", str(state_dir))
         self.process = process = subprocess.Popen(
             tethered(sys.executable, "-P", "-m", *words),
             stdin=subprocess.PIPE,
@@ -47,7 +55,7 @@ class _Server:
         assert process.stdin and process.stdout
         os.set_blocking(process.stdout.fileno(), False)
         with suppress(BrokenPipeError), process.stdin:
-            if api:  # routes are of no use to it, and many would make this write wait for its start
+            if own:  # routes are of no use to it, and many would make this write wait for its start
                 pickle.dump(self._config.model_copy(update={"routes": ()}), process.stdin)
 
     def tend(self) -> str | None:
@@ -90,6 +98,7 @@ class Servers:
         """`first` says that the exchange is still starting, so that a server which cannot start stops it."""
         self._for_subscribers |= subscribers
         names = [endpoints.API] if self._for_subscribers or self._config.exchange.api else []
+        names += [WEB] * bool(self._config.exchange.web) + [TRACER] * Settings.wanted(self._config)
         for name in names + self._config.services.embedded * self._for_subscribers:
             server = self._servers.get(name) or self._servers.setdefault(name, _Server(name, self._config))
             why = server.tend()

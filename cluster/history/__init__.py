@@ -1,0 +1,1 @@
+"""Reading the trunk groups' histories: one call's ladder, and captures."""

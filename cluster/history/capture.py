@@ -1,0 +1,140 @@
+"""The trunk groups' messages as a capture, from their histories. So a capture costs no call, and can start in the past."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from actors.store import Store
+from cluster.history import reading
+from cluster.history.moments import WITH_GATEWAY, in_words, protocols
+from trunkline.calls.history import Kind, Page, Step, call_of
+from trunkline.config import Config
+from trunkline.config.gateways import GatewayLink
+from trunkline.config.model import TrunkGroup
+from trunkline.lab.capture.writer import Writer
+
+_MESSAGES = Kind.RECEIVED, Kind.SENT, *WITH_GATEWAY
+#: How the messages start that have a call's numbers, and those that add digits to the called one.
+_ADDRESSES = {"isup": (b"\x01", b"\x04"), "tup": (b"\x11", b"\x21", b"\x12"), "sip": (b"INVITE ", b"REGISTER ")}
+_MORE_DIGITS = {"isup": (b"\x02",), "tup": (b"\x31", b"\x41"), "sip": ()}
+#: Calls that a filter by number remembers, and the messages of each that it holds until its number is known.
+_MOST_CALLS, _MOST_HELD = 100_000, 16
+
+
+class Frame(NamedTuple):
+    when: float
+    group: str
+    step: Step
+
+
+class Follower:
+    """New pages, as the owners commit them."""
+
+    def __init__(self, client: Any, config: Config, groups: Collection[str], ago: float) -> None:
+        (seconds, microseconds), store = client.time(), Store(config)
+        start = b"%d-0" % max((seconds - ago) * 1000 + microseconds // 1000, 0)
+        self._client, self._cursors = client, {store.group(name).history.encode(): start for name in groups}
+        self._read: set[bytes] = set()
+        #: An owner has trimmed its history past where we had read to.
+        self.overtaken = False
+
+    def read(self, wait: float) -> list[Page]:
+        found = self._client.xread(self._cursors, reading.AT_ONCE, int(wait * 1000) or None)
+        full = [entries[-1][0] for _, entries in found if len(entries) == reading.AT_ONCE]
+        # A stream with more to give holds the others back, so that frames stay in the order of time.
+        horizon, pages = min(map(_milliseconds, full), default=float("inf")), []
+        for key, entries in found:
+            if key in self._read and len(entries) == reading.AT_ONCE:
+                self.overtaken |= not self._client.xrange(key, "-", self._cursors[key], count=1)
+            for entry, fields in entries:
+                if _milliseconds(entry) <= horizon:
+                    self._cursors[key] = entry
+                    self._read.add(key)
+                    pages += reading.pages(fields.get(b"m", b""))
+        return sorted(pages, key=lambda page: page.when)
+
+
+def _milliseconds(entry: bytes) -> int:
+    return int(entry.partition(b"-")[0])
+
+
+@dataclass(slots=True)
+class _Call:
+    wanted: bool = False
+    called: str = ""
+    held: list[Frame] = field(default_factory=list)
+
+
+class ByNumber:
+    """It passes the whole of each call that has a number which starts so."""
+
+    def __init__(self, config: Config, starts: tuple[str, ...]) -> None:
+        self._starts, self._speaks = starts, protocols(config)
+        self._calls: OrderedDict[str, _Call] = OrderedDict()
+
+    def _call(self, leg: str) -> _Call:
+        if not leg:
+            return _Call()
+        if (call := self._calls.get(name := call_of(leg))) is None:
+            call = self._calls[name] = _Call()
+            if len(self._calls) > _MOST_CALLS:
+                oldest, forgotten = self._calls.popitem(last=False)
+                self._calls.update({oldest: forgotten} if forgotten.wanted else {})
+        return call
+
+    def __call__(self, frame: Frame) -> list[Frame]:
+        step, protocol = frame.step, self._speaks.get(frame.group, "")
+        call = self._call(step.leg)
+        if step.kind is Kind.BEGUN and step.content:  # a forwarded call, or a phone's
+            self._calls[call_of(step.leg)] = self._call(step.content.decode(errors="replace"))
+        if step.kind in (Kind.RECEIVED, Kind.SENT) and not call.wanted and protocol in _ADDRESSES:
+            numbers = []
+            if step.content.startswith(_ADDRESSES[protocol]):
+                numbers = in_words(protocol, step).numbers
+                call.called = call.called or "".join(numbers[:1])
+            elif step.kind is Kind.RECEIVED and step.content.startswith(_MORE_DIGITS[protocol]):
+                call.called += "".join(in_words(protocol, step).numbers)
+            call.wanted = any(number.lstrip("+").startswith(self._starts) for number in (call.called, *numbers))
+        if call.wanted:
+            held, call.held = call.held, []
+            return [*held, frame]
+        if len(call.held) < _MOST_HELD and any(start.startswith(call.called.lstrip("+")) for start in self._starts):
+            call.held.append(frame)
+        return []
+
+
+def frames(
+    pages: list[Page], groups: Collection[str], cics: Collection[int], by_number: Callable[[Frame], list[Frame]] | None
+) -> Iterator[Frame]:
+    for frame in (Frame(page.when, page.group, step) for page in pages for step in page.steps):
+        for each in by_number(frame) if by_number else (frame,):
+            if each.step.kind in _MESSAGES and each.group in groups and (not cics or each.step.cic in cics):
+                yield each
+
+
+class Framer:
+    """It puts back the addresses that a history leaves out."""
+
+    def __init__(self, config: Config, writer: Writer) -> None:
+        self._config, self._writer = config, writer
+        self._groups = {group.name: group for group in config.trunk_groups}
+        self._links = {link.name: link for link in config.links}
+        self._networks = {code: link.network for link in config.m3ua_links for code in link.point_codes}
+
+    def write(self, frame: Frame) -> None:
+        when, name, step = frame
+        group, order = self._groups[name], 1 if step.kind in (Kind.RECEIVED, Kind.FROM_GATEWAY) else -1
+        if not isinstance(group, TrunkGroup):
+            host, port, link = step.detail.split(" ", 2)
+            ours = self._links[link].address[1:3] if link in self._links else ("", 0)
+            self._packet(when, "sip", [(host, int(port)), ours][::order], step.content)
+        elif step.kind not in WITH_GATEWAY:
+            opc, dpc = (group.point_code, self._config.exchange.point_code)[::order]
+            network = self._networks.get(group.point_code, 0)
+            self._writer.ss7(when, opc, dpc, network, group.user_part, step.cic, step.content)
+        elif group.media and isinstance(gateway := self._links[group.media.link], GatewayLink):
+            self._packet(when, "mgcp", [gateway.gateway[1:3], gateway.address[1:3]][::order], step.content)
+
+    def _packet(self, when: float, protocol: str, ends: list[tuple[str, int]], octets: bytes) -> None:
+        self._writer.packet(when, protocol, ends[0], ends[1], octets)

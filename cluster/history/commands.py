@@ -1,0 +1,117 @@
+"""The commands that read the trunk groups' histories."""
+
+import json
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Annotated
+
+import typer
+
+from cluster import naming
+from cluster.arguments import DEFAULT_FILE, Running
+from cluster.failure import Failure, Misuse
+from trunkline.config import Config, load, values
+
+_POLL = 0.2
+
+
+def _with_history(file: Path) -> Config:
+    config = load(file)
+    if not config.exchange.history:
+        raise Failure("the exchange keeps no signalling, since `exchange.history` is off")
+    return config
+
+
+def ladder(
+    call: Annotated[str, typer.Argument(help="A call's id, as `cdr` and `calls` give it.", metavar="CALL")],
+    config: Running = DEFAULT_FILE,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every field of every message.")] = False,
+) -> None:
+    """Draw the messages and timers of a recent call."""
+    from cluster import operator
+    from cluster.history import ladder as ladders
+    from cluster.history.recall import recall
+
+    with operator.connect(_with_history(config)) as exchange:
+        found = recall(exchange.client, exchange.config, call)
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    print(ladders.draw(found) if found["rungs"] else "its messages are older than what `exchange.history` keeps")
+    if record := found["record"]:
+        reason = f": {record['reason']}" if record["reason"] else ""
+        print(f"\ncause {record['cause']}, cleared by the {record['cleared_by']}{reason}")
+    if found["trace"]:
+        print(f"trace {found['trace_url'] or found['trace']}")
+
+
+@contextmanager
+def _output(file: str, *, force: bool) -> Iterator[IO[bytes]]:
+    if file == "-":
+        if sys.stdout.isatty():
+            raise Misuse("a capture is not for a terminal: name a file, or pipe it to `wireshark -k -i -`")
+        yield sys.stdout.buffer
+        return
+    try:
+        with open(file, "wb" if force or Path(file).is_fifo() else "xb", opener=partial(os.open, mode=0o600)) as output:
+            yield output
+    except FileExistsError:
+        raise Failure(f"{file} exists already, and is left as it is; --force writes over it") from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise Failure(f"cannot write {file}: {error.strerror}") from None
+
+
+def capture(
+    file: Annotated[str, typer.Argument(help="The pcap file to write, or - for standard output.", metavar="PCAP")],
+    config: Running = DEFAULT_FILE,
+    group: Annotated[list[str] | None, typer.Option(help="Only this trunk group. It may be repeated.")] = None,
+    cic: Annotated[str | None, typer.Option(help="Only these circuits, such as 5 or 1-15.", metavar="CICS")] = None,
+    number: Annotated[str | None, typer.Option(help="Only calls from or to numbers that start so.")] = None,
+    since: Annotated[str | None, typer.Option(help="Start this long ago, such as 5min.", metavar="DURATION")] = None,
+    seconds: Annotated[float | None, typer.Option(help="Stop after this long. 0 takes only the past.", min=0)] = None,
+    count: Annotated[int | None, typer.Option(help="Stop after this many messages.", min=1)] = None,
+    force: Annotated[bool, typer.Option("--force", help="Write over an existing file.")] = False,
+) -> None:
+    """Write live signalling to a pcap file, until Ctrl-C."""
+    from cluster import operator
+    from cluster.history.capture import ByNumber, Follower, Framer, frames
+    from trunkline.lab.capture.writer import Writer
+
+    exchange = _with_history(config)
+    groups = [naming.trunk_group(exchange, name) for name in group] if group else exchange.trunk_groups
+    starts = naming.number_starts(number, exchange.exchange.country_code) if number is not None else ()
+    try:
+        cics, ago = frozenset(values.cics(cic) if cic else ()), values.duration(since) if since else 0.0
+    except ValueError as error:
+        raise Misuse(str(error)) from None
+    by_number = ByNumber(exchange, starts) if starts else None
+    chosen, written, stopped = frozenset(each.name for each in groups), 0, list[int]()
+    with operator.connect(exchange) as running, _output(file, force=force) as output:
+        # A number may show only on a call's other leg.
+        follower = Follower(running.client, exchange, exchange.group_names if by_number else chosen, ago)
+        framer, until = Framer(exchange, Writer(output)), time.time() + (float("inf") if seconds is None else seconds)
+        for each in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(each, lambda number, _: stopped.append(number))
+        output.flush()
+        print(f"capturing {', '.join(sorted(chosen))}", file=sys.stderr, flush=True)
+        while written != count:
+            until = min(until, time.time()) if stopped else until
+            pages = [page for page in follower.read(_POLL if time.time() < until else 0) if page.when <= until]
+            for frame in frames(pages, chosen, cics, by_number):
+                if written != count:
+                    framer.write(frame)
+                    written += 1
+            output.flush()
+            if not pages and time.time() >= until:
+                break
+    if follower.overtaken:
+        print("some messages are missing: the capture fell behind by more than `exchange.history`", file=sys.stderr)
+    print(f"{written:,} message{'s' * (written != 1)} captured", file=sys.stderr)

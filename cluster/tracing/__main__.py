@@ -1,0 +1,12 @@
+"""The tracer as a child of `trunkline run`, which gives it the pickled exchange file on standard input."""
+
+import pickle
+import sys
+
+from cluster.failure import Failure
+from cluster.tracing.tracer import run
+
+try:
+    run(pickle.load(sys.stdin.buffer))
+except Failure as failure:
+    sys.exit(str(failure))
