@@ -82,7 +82,7 @@ def take(client: Any, config: Config) -> Snapshot:
         for keys in places:
             batch.get(keys.lease).hgetall(keys.counters).xrange(keys.mailbox, count=1).hget(keys.owner, "glance")
         # A key that something else has written to reads as missing.
-        replies = [None if isinstance(each, Exception) else each for each in batch.execute(raise_on_error=False)]
+        replies: Any = [None if isinstance(one, Exception) else one for one in batch.execute(raise_on_error=False)]
     (seconds, microseconds), (running, supervision, condition, sampling), subscribers, tracer, records, *rest = replies
     now, found = seconds + microseconds / 1e6, (rest[at : at + 4] for at in range(0, len(rest), 4))
 

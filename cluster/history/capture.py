@@ -1,4 +1,4 @@
-"""The trunk groups' messages as a capture, from their histories. So a capture costs no call, and can start in the past."""
+"""Captures, from the trunk groups' histories. So a capture costs no call, and can start in the past."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator

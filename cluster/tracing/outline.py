@@ -87,7 +87,7 @@ class Outline:
     def _describe(self, record: CallRecord) -> None:
         root, groups = self._root, {group.name: group for group in self._config.ss7_groups}
         far = [groups[name].point_code if name in groups else None for name in (record.in_group, record.out_group)]
-        known = {
+        known: dict[str, str | int | None] = {
             "call": record.call,
             "calling": self._number(record.calling),
             "called": self._number(record.called),

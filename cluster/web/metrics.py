@@ -85,58 +85,125 @@ def _service_failures(group: GroupState) -> Samples:
     return ((service, group.counters[f"{service}_unanswered"]) for service in SERVICES if group.name == LINES_GROUP)
 
 
-# fmt: off
 STORE_UP = _of_exchange("store_up", "gauge", "1 if the store answers. With 0 there is no other metric.", lambda _: 1)
 ROWS = (
-    _of_groups("call_attempts_total", "counter", "direction",
-               "Calls that came `in` on the group, or that seized one of its circuits to go `out`.",
-               _by_direction(figures.ATTEMPTS)),
-    _of_groups("call_answers_total", "counter", "direction", "Those that were answered.",
-               _by_direction(figures.ANSWERS)),
-    _of_groups("call_releases_total", "counter", "direction cause", "Those that have ended, by Q.850 cause.",
-               _under(figures.CAUSES)),
-    _of_groups("circuits", "gauge", "state", "Circuits or SIP channels that are `idle`, `busy`, `blocked` or `resetting`.",
-               lambda group: group.conditions().items() if group.name != LINES_GROUP else ()),
+    _of_groups(
+        "call_attempts_total",
+        "counter",
+        "direction",
+        "Calls that came `in` on the group, or that seized one of its circuits to go `out`.",
+        _by_direction(figures.ATTEMPTS),
+    ),
+    _of_groups(
+        "call_answers_total", "counter", "direction", "Those that were answered.", _by_direction(figures.ANSWERS)
+    ),
+    _of_groups(
+        "call_releases_total",
+        "counter",
+        "direction cause",
+        "Those that have ended, by Q.850 cause.",
+        _under(figures.CAUSES),
+    ),
+    _of_groups(
+        "circuits",
+        "gauge",
+        "state",
+        "Circuits or SIP channels that are `idle`, `busy`, `blocked` or `resetting`.",
+        lambda group: group.conditions().items() if group.name != LINES_GROUP else (),
+    ),
     _of_groups("erlangs", "gauge", "", "Calls in progress now.", lambda group: [(group.glance.calls,)]),
-    _of_groups("call_seconds_total", "counter", "",
-               "Time that calls have held circuits, sampled four times a second. Its rate is the mean traffic in erlangs.",
-               lambda group: [(group.counters[figures.OCCUPANCY] / 1000,)]),
+    _of_groups(
+        "call_seconds_total",
+        "counter",
+        "",
+        "Time that calls have held circuits, sampled four times a second. Its rate is the traffic in erlangs.",
+        lambda group: [(group.counters[figures.OCCUPANCY] / 1000,)],
+    ),
     _of_groups("glare_total", "counter", "", "Dual seizures.", _one("glare")),
-    _of_groups("resets_total", "counter", "direction", "Circuits reset by the far end (`in`) or by us (`out`).",
-               lambda group: [("in", group.counters["resets_received"]), ("out", group.counters["circuits_reset"])]),
-    _of_groups("timer_expiries_total", "counter", "timer", "Expiries of calls' and circuits' timers.", _under(_EXPIRED)),
-    _of_groups("setup_delay_seconds", "histogram", "",
-               "From a call's arrival to address complete, or to an answer that comes first.",
-               lambda group: [_buckets(figures.SETUP_DELAY, group.counters)]),
-    _of_groups("service_delay_seconds", "histogram", "service", "From a question to a service to its answer or failure.",
-               _service_delays),
-    _of_groups("service_failures_total", "counter", "service", "Questions that a service did not answer.",
-               _service_failures),
-    _of_groups("mailbox_age_seconds", "gauge", "", "How long the oldest unread mail has waited. It grows while there is no actor.",
-               lambda group: [(group.mailbox_age,)]),
-    _of_groups("mailbox_wait_seconds", "histogram", "", "How long the oldest mail of each turn had waited.",
-               lambda group: [_buckets(figures.MAILBOX_AGE, group.counters)]),
+    _of_groups(
+        "resets_total",
+        "counter",
+        "direction",
+        "Circuits reset by the far end (`in`) or by us (`out`).",
+        lambda group: [("in", group.counters["resets_received"]), ("out", group.counters["circuits_reset"])],
+    ),
+    _of_groups(
+        "timer_expiries_total", "counter", "timer", "Expiries of calls' and circuits' timers.", _under(_EXPIRED)
+    ),
+    _of_groups(
+        "setup_delay_seconds",
+        "histogram",
+        "",
+        "From a call's arrival to address complete, or to an answer that comes first.",
+        lambda group: [_buckets(figures.SETUP_DELAY, group.counters)],
+    ),
+    _of_groups(
+        "service_delay_seconds",
+        "histogram",
+        "service",
+        "From a question to a service to its answer or failure.",
+        _service_delays,
+    ),
+    _of_groups(
+        "service_failures_total", "counter", "service", "Questions that a service did not answer.", _service_failures
+    ),
+    _of_groups(
+        "mailbox_age_seconds",
+        "gauge",
+        "",
+        "How long the oldest unread mail has waited. It grows while there is no actor.",
+        lambda group: [(group.mailbox_age,)],
+    ),
+    _of_groups(
+        "mailbox_wait_seconds",
+        "histogram",
+        "",
+        "How long the oldest mail of each turn had waited.",
+        lambda group: [_buckets(figures.MAILBOX_AGE, group.counters)],
+    ),
     _of_groups("trunk_group_up", "gauge", "", "1 if the group has an actor at work.", lambda group: [(group.at_work,)]),
-    _of_groups("trunk_group_reachable", "gauge", "", "1 if there is a way to its far end.",
-               lambda group: [(group.reachable,)]),
-    _of_groups("failovers_total", "counter", "", "Actors that died or fell silent, and were replaced.", _one("failovers")),
+    _of_groups(
+        "trunk_group_reachable", "gauge", "", "1 if there is a way to its far end.", lambda group: [(group.reachable,)]
+    ),
+    _of_groups(
+        "failovers_total", "counter", "", "Actors that died or fell silent, and were replaced.", _one("failovers")
+    ),
     _of_groups("events_total", "counter", "kind", "The other counters that `status` shows.", _events),
-    _of_groups("alarms", "gauge", "alarm", "Standing alarms.", lambda group: ((alarm, 1) for alarm in group.glance.alarms)),
-    _of_links("link_up", "gauge", "", "1 if the link reaches a point code, or for SIP and MGCP, if it listens.",
-              lambda link: [(link.up,)]),
-    _of_links("link_reaches", "gauge", "point_code", "1 if an M3UA link reaches that point code.",
-              lambda link: link.point_codes.items()),
+    _of_groups(
+        "alarms", "gauge", "alarm", "Standing alarms.", lambda group: ((alarm, 1) for alarm in group.glance.alarms)
+    ),
+    _of_links(
+        "link_up",
+        "gauge",
+        "",
+        "1 if the link reaches a point code, or for SIP and MGCP, if it listens.",
+        lambda link: [(link.up,)],
+    ),
+    _of_links(
+        "link_reaches",
+        "gauge",
+        "point_code",
+        "1 if an M3UA link reaches that point code.",
+        lambda link: link.point_codes.items(),
+    ),
     _of_links("link_failovers_total", "counter", "", "As for a trunk group.", _one("failovers")),
     _of_links("link_events_total", "counter", "kind", "As for a trunk group.", _events),
     STORE_UP,
     _of_exchange("supervisor_up", "gauge", "1 if the supervisor is at work.", lambda snapshot: snapshot.supervised),
-    _of_exchange("record_batches_waiting", "gauge", "Batches of call records that are not yet on disk.",
-                 lambda snapshot: snapshot.records_waiting),
+    _of_exchange(
+        "record_batches_waiting",
+        "gauge",
+        "Batches of call records that are not yet on disk.",
+        lambda snapshot: snapshot.records_waiting,
+    ),
     _of_exchange("spans_total", "counter", "Spans made.", lambda snapshot: snapshot.spans["made"]),
-    _of_exchange("spans_exported_total", "counter", "Spans that the collector has taken.",
-                 lambda snapshot: snapshot.spans["exported"]),
+    _of_exchange(
+        "spans_exported_total",
+        "counter",
+        "Spans that the collector has taken.",
+        lambda snapshot: snapshot.spans["exported"],
+    ),
 )
-# fmt: on
 PREFIX = "trunkline_"
 _FAMILIES: dict[str, Any] = {
     "counter": CounterMetricFamily,

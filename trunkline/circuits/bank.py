@@ -82,6 +82,9 @@ class Bank:
         """The deadline of a timer that starts now."""
         return self._turn.now + self._durations[timer]
 
+    def expired(self, circuit: Circuit, timer: str) -> None:
+        self._turn.expired(circuit.cic, timer)
+
     def due(self) -> Iterator[Circuit]:
         """The circuits with an expired timer, touched."""
         return (self.touch(self.circuits[cic]) for cic in self._clock.due(self._turn.due))

@@ -119,11 +119,15 @@ class Requests:
 
     def expire(self, first: Circuit, now: float) -> None:
         for request in first.requests[:]:
+            patience = self._dialect.patience[request.action, request.reason, request.span > 0]
             if 0 < request.alarm_at <= now:
+                self._bank.expired(first, patience.alarm)
                 request.alarm_at, request.alarmed = 0.0, True
                 self._bank.raise_alarm(self._bank.among(first.cic, request.mask), _ALARMS[request.action])
                 self._repeat(first, request)
             elif 0 < request.repeat_at <= now:
+                if request.mask:
+                    self._bank.expired(first, patience.slow if request.alarmed else patience.repeat)
                 self._repeat(first, request)
 
     def resume(self, *, all_of_them: bool) -> None:

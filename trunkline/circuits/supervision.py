@@ -319,6 +319,7 @@ class Supervision:
         for circuit in circuits:
             for timer in [timer for timer, deadline in circuit.watch.items() if deadline <= now]:
                 del circuit.watch[timer]
+                self._bank.expired(circuit, timer)
                 if timer == _INTERRUPTION:
                     interrupted.append(circuit)
                 elif timer in (self._dialect.long_block or ()):
