@@ -281,3 +281,14 @@ def test_a_gateway_that_counts_afresh_after_a_quick_reboot_is_heard():
     net.advance(10)
     net.mgw.sends(Command("RSIP", 1, "*@gw", {"RM": "restart"}))
     assert blocked(net) == []
+
+
+def test_a_store_that_is_lost_in_a_burst_of_commands_does_not_bring_their_ids_back():
+    net = bench(west={"media": None})
+    net.advance(100)
+    connect(net, 1), connect(net, 2)
+    before = {each.transaction for each in net.mgw.take("CRCX", "MDCX")}
+    net.paris.store["east"].clear()
+    net.paris.restart("east")
+    assert before.isdisjoint(each.transaction for each in net.mgw.commands)
+    assert not net.mgw.connections

@@ -53,6 +53,7 @@ class Gateway:
             if circuit.endpoint is None:
                 self._bank.touch(circuit).endpoint = Endpoint(self._media.endpoint(circuit.cic), self._media.bridge)
         for circuit, endpoint in with_endpoints(doubted):
+            self._transactions.leap()
             self._transactions.end(endpoint)
             self._bank.touch(circuit)
             endpoint.sweep |= self._media.bridge

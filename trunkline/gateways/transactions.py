@@ -23,6 +23,8 @@ _VERBS = {
 }
 #: Serial numbers never fall behind this many for each second of the clock, so they go on even if the store is lost.
 _SERIALS_A_SECOND = 1000
+#: A burst takes them ahead of the clock, so an owner that cannot know by how much starts this many seconds on.
+_LEAP = 60
 
 
 class Transactions:
@@ -43,6 +45,9 @@ class Transactions:
     def serial(self, endpoint: Endpoint) -> int:
         endpoint.serial = self._serial = max(self._serial + 1, int(self._turn.now * _SERIALS_A_SECOND))
         return self._serial
+
+    def leap(self) -> None:
+        self._serial = max(self._serial, int((self._turn.now + _LEAP) * _SERIALS_A_SECOND))
 
     def _next_id(self, circuit: Circuit, endpoint: Endpoint) -> int:
         number = self._roster.transaction(self._group, self.serial(endpoint) + self._offset)
