@@ -34,6 +34,14 @@ class Consultant:
     def consult(self, questions: Sequence[Question]) -> None:
         self._loop.call_soon_threadsafe(self._begin, questions)
 
+    def configure(self, config: Config) -> None:
+        """Questions that are under way end where they began."""
+
+        def forget() -> None:
+            self._config, self._services = config, {}
+
+        self._loop.call_soon_threadsafe(forget)
+
     def _begin(self, questions: Sequence[Question]) -> None:
         for question in questions:
             if question.service not in self._services:

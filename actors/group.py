@@ -8,6 +8,7 @@ import os
 import time
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import Any
 
 import msgspec
@@ -28,11 +29,12 @@ from actors.reporter import Reporter
 from actors.store import Store
 from actors.subscribers import read_directory, unwrap
 from trunkline.calls.records import CallRecord
+from trunkline.calls.routing import RouteTable
 from trunkline.calls.turn import Notice, Severity
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 from trunkline.group import Takeover, salvage
-from trunkline.logic import logic_of
+from trunkline.logic import is_new, logic_of, reloaded
 from trunkline.mail import Reach, Renumbered, Sampling, Suspect, ToGroup, Unreadable, unpack_group_mail
 
 decode_reach = msgspec.msgpack.Decoder(dict[int, tuple[str, ...]]).decode
@@ -55,7 +57,8 @@ def _sampling(lease: bytes | None) -> Sampling:
 
 
 class GroupOwner:
-    def __init__(self, config: Config, grant: Grant) -> None:
+    def __init__(self, config: Config, grant: Grant, routes: RouteTable | None = None) -> None:
+        """`routes` stand in place of the settings' own."""
         store, self._name = Store(config), grant.name
         self._ownership = ownership = Ownership(store, grant)
         seen = ownership.last_seen
@@ -64,26 +67,60 @@ class GroupOwner:
         self._salvaged = salvage(ownership.take_old_mail()) if takeover.doubtful else []
         self._group = logic_of(config, grant.name)(config, grant.name, grant.epoch, ownership.circuits, takeover)
         self._group.secret = os.urandom(32)
+        if routes:
+            self._group.route_by(routes)
         if grant.name == LINES_GROUP:
             from actors.consultant import Consultant  # gRPC, which an exchange with no subscribers never loads
 
-            self._consult = Consultant(config, store).consult
-        self._point_code = next((each.point_code for each in config.ss7_groups if each.name == grant.name), -1)
-        self._link_mailboxes = {link.name: store.link(link.name).mailbox for link in config.links}
+            self._consultant = Consultant(config, store)
         self._connection, self._records, self._keys = store.connection(), store.records, store
-        self._groups = {name: store.group(name).mailbox for name in config.group_names}
-        self._links = {link.name: store.link(link.name) for link in config.links_to(self._point_code)}
-        self._reporter = Reporter(config, store)
-        self._lapses = dict.fromkeys(self._links, 0)
+        self._reporter, self._config = Reporter(config, store), config
+        self._lapses: dict[str, int] = {}
+        self._address(config)
+        self._next: deque[tuple[Config, RouteTable, Future[None]]] = deque()
+        self._reloads, self._discarding = 0, False
         self._started, self._renew_at, self._check_at, self._skew = time.time(), 0.0, 0.0, 0.0
         self._batch, self._timers_wait_until, self._timers_ran = Batch([], 0.0, 0.0), 0.0, True
         self._recent: deque[tuple[float, list[CallRecord]]] = deque()
+
+    def _address(self, config: Config) -> None:
+        store = self._keys
+        self._point_code = next((each.point_code for each in config.ss7_groups if each.name == self._name), -1)
+        self._link_mailboxes = {link.name: store.link(link.name).mailbox for link in config.links}
+        self._groups = {name: store.group(name).mailbox for name in config.group_names}
+        self._links = {link.name: store.link(link.name) for link in config.links_to(self._point_code)}
+        self._lapses = {name: self._lapses.get(name, 0) for name in self._links}
+
+    def configure(self, config: Config, routes: RouteTable) -> Future[None]:
+        """From any thread. It is done once a turn under these settings is committed."""
+        done: Future[None] = Future()
+        self._next.append((config, routes, done))
+        return done
+
+    def _reload(self, config: Config, routes: RouteTable, done: Future[None]) -> None:
+        before, old, self._config = self._group, self._config, config
+        self._reloads, self._discarding = self._reloads + 1, is_new(before, config)
+        # New logic counts its calls from 1 again, so its ids must begin differently.
+        owner = f"{self._ownership.epoch}r{self._reloads}"
+        self._group = reloaded(before, config, routes, owner, self._ownership.circuits)
+        known = set() if self._discarding else set(self._links)
+        self._address(config)
+        if (old.exchange.history, len(old.trunk_groups)) != (config.exchange.history, len(config.trunk_groups)):
+            self._reporter = Reporter(config, self._keys)
+        if self._name == LINES_GROUP and old.services != config.services:
+            self._consultant.configure(config)
+        found = self._leases(taking_over=True) if self._links.keys() - known else []
+        self._renew_at = 0.0  # the glance must say at once what is in use
+        self._turn([item for item in found if isinstance(item, Reach) and item.link not in known])
+        done.set_result(None)
 
     def run(self) -> None:
         mail = [*self._leases(taking_over=True), Renumbered(reread=True), *self._salvaged]
         self._batch = self._ownership.take(self._ask(self._ownership.read(0), 1)[0])
         while True:
             self._turn(mail)
+            if self._next:
+                self._reload(*self._next.popleft())
             mail = self._leases(taking_over=False) if time.monotonic() >= self._check_at else []
 
     def _turn(self, mail: list[ToGroup]) -> None:
@@ -99,6 +136,9 @@ class GroupOwner:
         read_to = self._read_to()
         outputs = self._group.turn(mail, now, waited, read_to)
         outputs.counts.update(notice.kind for notice in unreadable)
+        if self._discarding:
+            self._discarding = False
+            outputs.dropped.extend(self._ownership.circuits.keys() - outputs.changed.keys())
         links = self._link_mailboxes
         streams: list[tuple[str, Sequence[object]]] = [
             *((links[name], items) for name, items in outputs.to_links.items() if name in links),
@@ -128,7 +168,7 @@ class GroupOwner:
         wake_in = self._group.next_wake() - now if read_to is None else RETRY
         self._store(commit, patience=0.0 if outputs.questions else min(wake_in, self._renew_at - clock))
         if outputs.questions:
-            self._consult(outputs.questions)
+            self._consultant.consult(outputs.questions)
         if outputs.records:
             self._recent.append((time.monotonic(), outputs.records))
 

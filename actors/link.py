@@ -83,6 +83,10 @@ class LinkOwner(LinkLoops):
                     f"link {settings.name} cannot listen on {settings.listen}: {explain(error)}"
                 ) from None
 
+    async def _sort_by(self, config: Config) -> list[str]:
+        self.link.configure(config)
+        return [group.name for group in self.link.sorter.groups]
+
     def _own_loops(self) -> list[Coroutine[Any, Any, None]]:
         return [self._connect_loop()] if self.link.settings.connect else []
 

@@ -10,6 +10,7 @@ import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Coroutine, Iterable, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -43,6 +44,7 @@ class LinkLoops(ABC):
     def __init__(self, config: Config, grant: Grant, journal: Journal, groups: Iterable[str]) -> None:
         """It ends with `_open`, so a subclass calls it last."""
         self._store = store = Store(config)
+        self._config = config
         self._ownership, self._journal = Ownership(store, grant), journal
         self._mailboxes = {group: store.group(group).mailbox for group in groups}
         self._work, self._uncommitted, self._backlog = asyncio.Event(), 0, 0
@@ -59,6 +61,10 @@ class LinkLoops(ABC):
     @abstractmethod
     async def _open(self) -> None:
         """Listen, or raise `CannotStart`."""
+
+    @abstractmethod
+    async def _sort_by(self, config: Config) -> Iterable[str]:
+        """Take settings that leave the sockets as they are. It gives the trunk groups that may now get mail."""
 
     @abstractmethod
     def _own_loops(self) -> list[Coroutine[Any, Any, None]]: ...
@@ -89,6 +95,16 @@ class LinkLoops(ABC):
     def run(self) -> None:
         self._loop.run_until_complete(self._serve())
 
+    def configure(self, config: Config) -> Future[None]:
+        """From any thread."""
+        return asyncio.run_coroutine_threadsafe(self._configure(config), self._loop)
+
+    async def _configure(self, config: Config) -> None:
+        if config != self._config:
+            self._mailboxes = {group: self._store.group(group).mailbox for group in await self._sort_by(config)}
+            self._config = config
+            self._work.set()
+
     async def _serve(self) -> None:
         await asyncio.gather(self._commit_loop(), self._read_loop(), self._clock_loop(), *self._own_loops())
 
@@ -114,7 +130,8 @@ class LinkLoops(ABC):
 
     async def _commit(self) -> None:
         ownership = self._ownership
-        streams = [(self._mailboxes[group], items) for group, items in self._take_mail().items()]
+        mailboxes = self._mailboxes
+        streams = [(mailboxes[group], items) for group, items in self._take_mail().items() if group in mailboxes]
         taken, lease = self._uncommitted, self._lease()
         command = ownership.commit(streams, *self._journal.take(), lease=lease)
         # An idle commit, or a large one, also looks at how far behind the trunk groups are.

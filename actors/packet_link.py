@@ -6,7 +6,7 @@ A new owner may send again what the last one had just sent. Both protocols take 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Collection, Coroutine, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -37,12 +37,13 @@ _LEASE = msgspec.msgpack.encode({})
 class PacketLinkOwner(LinkLoops):
     def __init__(self, config: Config, grant: Grant) -> None:
         self._settings, journal = config.any_link(grant.name), Journal()
-        sorter = (
+        self._new_sorter = sorter = (
             SipSorter if isinstance(self._settings, SipLink) else import_module("trunkline.links.mgcp").GatewaySorter
         )
         self._sorter: PacketSorter = sorter(config, grant.name, journal)
         self._mail: defaultdict[str, list[object]] = defaultdict(list)
         self._held = self._held_octets = 0
+        self._addresses: dict[str, Collection[str]] = {}
         super().__init__(config, grant, journal, self._sorter.groups)
 
     async def _open(self) -> None:
@@ -63,6 +64,15 @@ class PacketLinkOwner(LinkLoops):
         except OSError as error:
             raise CannotStart(f"link {settings.name} cannot listen on {settings.address}: {explain(error)}") from None
 
+    async def _sort_by(self, config: Config) -> Collection[str]:
+        sorter = self._new_sorter(config, self._settings.name, self._journal)
+        for name in sorter.names:  # first, or a peer would be a stranger meanwhile
+            if addresses := self._addresses.get(name) or await self._names.find(name):
+                sorter.resolved(name, addresses)
+        sorter.carry_on(self._sorter)
+        self._sorter = sorter
+        return sorter.groups
+
     def _own_loops(self) -> list[Coroutine[Any, Any, None]]:
         return [self._name_loop()]
 
@@ -78,9 +88,10 @@ class PacketLinkOwner(LinkLoops):
         async def found(name: str) -> bool:
             async with at_once:
                 addresses = await self._names.find(name, afresh=True)
-            if addresses:
+            if addresses and name in self._sorter.names:
+                self._addresses[name] = addresses
                 self._sorter.resolved(name, addresses)
-            else:
+            elif not addresses:
                 self._journal.note("names_unknown", f"cannot find the address of {name}")
             return bool(addresses)
 

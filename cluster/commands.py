@@ -3,6 +3,7 @@
 import logging
 import os
 import shlex
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +17,7 @@ from cluster.chaos import chaos
 from cluster.decode import decode
 from cluster.failure import Failure, Misuse
 from cluster.history import commands as history_commands
+from cluster.reload_command import reload
 from cluster.subscribers import commands as subscriber_commands
 from cluster.tracing import commands as trace_commands
 from cluster.web import commands as web_commands
@@ -87,14 +89,16 @@ def check(file: File = DEFAULT_FILE) -> None:
 @app.command()
 def run(file: File = DEFAULT_FILE) -> None:
     """Run an exchange until SIGTERM or Ctrl-C."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until it can reload
     from cluster.run import Exchange
 
     config = _load_with_warnings(file)
     logging.addLevelName(logging.ERROR, "ALARM")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)-7s %(message)s")
-    Exchange(config).run()
+    Exchange(config, file).run()
 
 
+app.command()(reload)
 app.add_typer(operator_commands.app)
 app.add_typer(subscriber_commands.app, name="subscribers")
 app.command()(line_commands.call)

@@ -9,6 +9,7 @@ import json
 import secrets
 import time
 from contextlib import suppress
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import redis
@@ -103,6 +104,10 @@ class Ledger:
     def failed_over(self, kind: str, name: str) -> None:
         with suppress(redis.RedisError):  # it is only a count, and a spare is waiting
             self._client.hincrby(self._store.keys(kind, name).counters, "failovers")
+
+    def forget(self, kind: str, name: str) -> None:
+        """One of that name that comes later starts from nothing."""
+        self._client.unlink(*astuple(self._store.keys(kind, name)))
 
     def moved(self, group: str) -> None:
         """The operator's wish is fulfilled, or never can be."""

@@ -3,11 +3,20 @@
 import json
 from typing import NamedTuple, Self
 
-from trunkline.config import Config
+from actors.edition import Edition
+
+#: In the supervisor's working folder: the pickled `Issue` that follows the one in its `Plan`.
+ISSUE_FILE = "issue"
+
+
+class Issue(NamedTuple):
+    #: It rises through the life of one `run`.
+    serial: int
+    edition: Edition
 
 
 class Plan(NamedTuple):
-    config: Config
+    issue: Issue
     #: The file descriptor for reports.
     reports: int
     #: The exchange has not been ready yet.
@@ -15,7 +24,7 @@ class Plan(NamedTuple):
 
 
 class Report(NamedTuple):
-    #: ready, news, alarm or failure.
+    #: ready, news, alarm or failure. And of an issue: applied, with its serial, or refused, with why.
     kind: str
     text: str
 

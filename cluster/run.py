@@ -28,6 +28,7 @@ from actors.records import FILE_NAME, Recorder
 from actors.store import Store
 from cluster.embedded_store import EmbeddedStore
 from cluster.failure import Failure
+from cluster.reloader import Reloader
 from cluster.servers import Servers
 from cluster.subscribers.publisher import Publisher
 from cluster.supervision import RayProcesses
@@ -68,7 +69,9 @@ def _state_folder(folder: Path) -> Iterator[None]:
 
 
 class Exchange:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, file: Path | None = None) -> None:
+        """`file` is where `config` came from, and what a reload reads."""
+        self._file, self._hung_up = file, False
         self._config, self._store = config, Store(config)
         self._identity = os.fsencode(f"{socket.gethostname()}:{os.path.realpath(config.exchange.state_dir)}")
         self._embedded: EmbeddedStore | None = None
@@ -79,8 +82,8 @@ class Exchange:
 
     def run(self) -> None:
         """Until SIGTERM or Ctrl-C."""
-        hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]  # nohup ignores it
-        for number in (signal.SIGTERM, signal.SIGINT, *hang_up):
+        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_hung_up", True))
+        for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
         signal.signal(signal.SIGQUIT, self._leave)
         os.umask(0o077)  # call records and the store are private
@@ -101,9 +104,10 @@ class Exchange:
             stack.callback(recorder.stop)
             self._start_publisher()
             stack.callback(self._publisher.stop)
+            stack.callback(self._reloader.stop)
             self._servers = Servers(self._config)
             stack.callback(self._servers.stop)
-            self._ray = RayProcesses(self._config, first=True)
+            self._ray = RayProcesses(self._reloader.issue, first=True)
             stack.callback(self._stop_ray)
             self._watch()
         if self._ready:
@@ -114,9 +118,10 @@ class Exchange:
             self._publisher = Publisher(self._store, self._config)
         except (sqlite3.Error, redis.RedisError) as error:
             raise Failure(f"cannot use the subscribers in {self._config.exchange.state_dir}: {error}") from None
+        self._reloader = Reloader(self._file, self._config, self._store, self._publisher)
         self._publisher.start()
         # Everything else reads them from the store, and every actor gets a copy of the settings.
-        self._config = self._config.without_subscribers()
+        self._config = self._reloader.config
 
     def _leave(self, *_: object) -> None:
         """Stop, but leave the actors at work in a Ray cluster that is not ours, for the next `run` to adopt."""
@@ -156,14 +161,24 @@ class Exchange:
                 return
             self._servers.tend(subscribers=self._has_lines or self._publisher.count > 0, first=not self._ready)
             if self._ready:
+                self._tend_reload()
                 continue
             if self._actors_ready and self._servers.ready:
                 self._ready, self._renew_at = True, 0.0
                 self._tend_store()  # so that `status` agrees at once
+                self._reloader.start()
                 print(f"ready: {self._summary()}", flush=True)
             elif time.monotonic() > deadline:
                 late = f"Ray has not started the actors in time: see {self._ray.keep_log()}"
                 raise Failure("the API or a service has not started in time" if self._actors_ready else late)
+
+    def _tend_reload(self) -> None:
+        reloader = self._reloader
+        if self._hung_up:
+            self._hung_up, reloader.hung_up = False, True
+        if reloader.issue is not self._ray.issue:
+            self._ray.hand_on(reloader.issue)
+        reloader.served = reloader.for_servers
 
     def _tend_store(self) -> None:
         """Also the loop's clock: it waits a moment for a log line."""
@@ -209,6 +224,13 @@ class Exchange:
         ray = self._ray
         headless, unsupervised = ray.head and ray.head.poll() is not None, ray.supervisor.poll() is not None
         for kind, text in ray.reports():
+            if kind == "applied":
+                self._reloader.applied = int(text)
+                continue
+            if kind in ("refused", "failure"):
+                self._reloader.trouble = text
+            if kind == "refused":
+                continue
             if kind == "ready":
                 self._restart_at = 0.0
             if kind == "ready" and not self._ready:
@@ -227,7 +249,7 @@ class Exchange:
         if headless:
             log.error("Ray's head ended, so the actors are rebuilt from the store: %s", why)
             self._stop_ray()
-            self._ray = RayProcesses(self._config, first=False)
+            self._ray = RayProcesses(self._reloader.issue, first=False)
         else:
             log.error("the supervisor ended, and a new one takes over its actors: %s", why)
             ray.start_supervisor(first=False)

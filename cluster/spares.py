@@ -11,8 +11,8 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from actors.edition import Edition
 from actors.host import Host, Identity
-from trunkline.config import Config
 
 #: A spare is asked this often whether it is there, and is warm if it has answered within the second time.
 _PING, _FRESH = 0.5, 1.5
@@ -34,6 +34,9 @@ class Actor:
     heard: float = 0.0
     asked: float = 0.0
     ping: Any = None
+    #: The pending `configure`, and why the last one was refused.
+    change: Any = None
+    refusal: str = ""
 
     def kill(self) -> None:
         with suppress(Exception):  # it, or its node, may be gone already
@@ -41,11 +44,8 @@ class Actor:
 
 
 class Spares:
-    def __init__(self, config: Config, digest: str) -> None:
-        self._config, self._digest = (
-            ray.put(config),
-            digest,
-        )  # once, not for each actor: with many routes it is megabytes
+    def __init__(self, edition: Edition) -> None:
+        self.issue(edition)
         # Detached, so that they outlive this supervisor. A dead supervisor's pending calls keep their threads a while.
         self._host = ray.remote(num_cpus=0, max_concurrency=8, lifetime="detached")(Host)  # type: ignore[call-overload]
         #: A spare may have to become the lines.
@@ -57,6 +57,37 @@ class Spares:
         self.survey_nodes()
         own = ray.get_runtime_context().get_node_id()
         self.home = next(node for node in self.nodes if node.id == own)
+
+    def issue(self, edition: Edition) -> None:
+        # Put once, and not for each actor: many routes are megabytes.
+        self._digest, self._edition = edition.digest, ray.put(edition)
+        self._config, self._routes = ray.put(edition.config), ray.put(edition.routes)
+
+    def behind(self, actor: Actor) -> bool:
+        """It lacks the latest settings, and is not known to be unable to take them."""
+        return bool(actor.identity and (actor.change or actor.identity.digest != self._digest) and not actor.refusal)
+
+    def configure(self, actor: Actor) -> None:
+        try:
+            actor.change = actor.change or actor.handle.configure.remote(self._edition)
+        except AttributeError:
+            actor.refusal = "it is of an older version, and the exchange file has changed"
+
+    def configured(self, actor: Actor) -> None:
+        """Its `change` has finished."""
+        try:
+            outcome = ray.get(actor.change)
+        except RayError as error:
+            outcome = f"it could not take the new settings: {str(error).strip().splitlines()[-1]}"
+        actor.change = None
+        if isinstance(outcome, str):
+            actor.refusal = outcome
+        else:
+            actor.identity = outcome
+
+    def awaited(self) -> list[Actor]:
+        """The spares that are there, and still lack the latest settings."""
+        return [actor for actor in self.actors if self.behind(actor) and actor.heard > time.monotonic() - _FRESH]
 
     def survey_nodes(self) -> None:
         if time.monotonic() >= self._nodes_at:
@@ -85,7 +116,7 @@ class Spares:
         now, have = time.monotonic(), Counter[Node]()
         for actor in sorted(self.actors, key=lambda actor: actor.identity is None):
             have[actor.node] += 1
-            if have[actor.node] > wanted[actor.node] or (actor.ping and now - actor.asked > _ABANDON):
+            if have[actor.node] > wanted[actor.node] or actor.refusal or (actor.ping and now - actor.asked > _ABANDON):
                 self.actors.remove(actor)
                 actor.kill()
             elif actor.ping is None and now - actor.asked >= _PING:
@@ -94,7 +125,7 @@ class Spares:
             if now >= self._rest_until.get(node, 0):
                 where = NodeAffinitySchedulingStrategy(node.id, soft=False)
                 options = self._host.options(name=f"{node.id}:{secrets.token_hex(6)}", scheduling_strategy=where)
-                handle = options.remote(self._config, self._digest, self.with_lines)
+                handle = options.remote(self._config, self._digest, self.with_lines, self._routes)
                 self.actors.append(Actor(handle, node, asked=now, ping=handle.identify.remote()))
 
     def answered(self, actor: Actor) -> str | None:
@@ -110,6 +141,5 @@ class Spares:
 
     def warm(self, node: Node, since: float = 0.0) -> Actor | None:
         fresh = max(time.monotonic() - _FRESH, since)
-        return next(
-            (actor for actor in self.actors if actor.node == node and actor.identity and actor.heard > fresh), None
-        )
+        here = (actor for actor in self.actors if actor.node == node and actor.identity and actor.heard > fresh)
+        return next((actor for actor in here if not (self.behind(actor) or actor.refusal)), None)

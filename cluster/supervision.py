@@ -14,14 +14,14 @@ import psutil
 
 from cluster import ray_settings
 from cluster.keeper import end_descendants
-from cluster.plan import Plan, Report
+from cluster.plan import ISSUE_FILE, Issue, Plan, Report
 from cluster.tether import tethered
-from trunkline.config import Config
 
 
 class RayProcesses:
-    def __init__(self, config: Config, *, first: bool) -> None:
-        self._config, self._state_dir = config, config.exchange.state_dir
+    def __init__(self, issue: Issue, *, first: bool) -> None:
+        config = issue.edition.config
+        self.issue, self._state_dir = issue, config.exchange.state_dir
         embedded = config.exchange.ray is None
         self._scratch = ray_settings.make_scratch(self._state_dir)
         self._environment = ray_settings.environment(self._state_dir, embedded=embedded)
@@ -55,7 +55,14 @@ class RayProcesses:
         os.close(theirs)
         assert self.supervisor.stdin
         with suppress(BrokenPipeError), self.supervisor.stdin:
-            pickle.dump(Plan(self._config, theirs, first), self.supervisor.stdin)
+            pickle.dump(Plan(self.issue, theirs, first), self.supervisor.stdin)
+
+    def hand_on(self, issue: Issue) -> None:
+        """By a file, since a pipe to a supervisor that is frozen would hold us up. On a full disk it waits."""
+        with suppress(OSError):
+            (draft := self._scratch / f"{ISSUE_FILE}.new").write_bytes(pickle.dumps(issue))
+            draft.replace(self._scratch / ISSUE_FILE)
+            self.issue = issue
 
     def pids(self) -> dict[str, int | None]:
         if self.head and self._head_pid is None:

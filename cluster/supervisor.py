@@ -3,6 +3,9 @@
 No call passes through it, and it keeps nothing of its own: a new one adopts the actors that it finds.
 `trunkline run` starts it with the environment from `ray_settings`, a `Plan` on standard input, and a
 pipe for its reports.
+
+After a reload it takes the new settings to the spares, then the links, then the trunk groups. Only then does it end
+the actors that have no place any more and start the new places, so that no mail is sent to one that is not known.
 """
 
 import os
@@ -14,6 +17,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -27,11 +31,11 @@ from cluster import placement
 from cluster.failure import Failure
 from cluster.joining import join
 from cluster.ledger import Ledger, Progress, Seat
-from cluster.plan import Plan, Report
+from cluster.plan import ISSUE_FILE, Issue, Plan, Report
 from cluster.spares import Actor, Node, Spares
 from cluster.vigil import Vigil
-from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
+from trunkline.config.running import same_socket
 
 #: How long one pending call watches an actor before the next is made.
 _WATCH = 10.0
@@ -62,6 +66,8 @@ class _Place:
     failures: int = 0
     not_before: float = 0.0
     vigil: Vigil = field(default_factory=Vigil)
+    #: A reload has added it or changed its socket, and fails unless it starts.
+    on_trial: bool = False
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}"
@@ -73,11 +79,14 @@ def _seat(actor: Actor) -> Seat:
 
 
 class Supervisor:
-    def __init__(self, config: Config, report: Callable[[str, str], None]) -> None:
-        self._config, self._report, self._digest = config, report, config.digest()
+    def __init__(self, issue: Issue, report: Callable[[str, str], None]) -> None:
+        config = issue.edition.config
+        self._config, self._report, self._digest = config, report, issue.edition.digest
+        self._serial, self._applied, self._spreading = issue.serial, 0, False
+        self._retired: list[_Place] = []
         self._places = [_Place(LINK, link.name) for link in config.links]
         self._places += [_Place(GROUP, group.name) for group in config.trunk_groups]
-        self._ledger, self._spares = Ledger(Store(config)), Spares(config, self._digest)
+        self._ledger, self._spares = Ledger(Store(config)), Spares(issue.edition)
         self._drained: set[str] = set()
         self._lineage: str | None = None
         self._ready, self._survey_at, self._began = False, 0.0, time.monotonic()
@@ -91,6 +100,8 @@ class Supervisor:
             self._balance()
         while True:
             try:
+                self._take_issue()
+                self._spread()
                 if time.monotonic() >= self._survey_at:
                     self._survey_at = time.monotonic() + RENEWAL
                     self._survey()
@@ -115,8 +126,6 @@ class Supervisor:
                 survivors.remove(actor)
                 place.actor, place.grant, place.serving = actor, grant, True
                 place.call = actor.handle.ended.remote(_WATCH)
-                if actor.identity and actor.identity.digest != self._digest:
-                    place.unwanted = "the exchange file has changed"
         for actor in survivors:
             if actor.identity and actor.identity[1:] == (self._digest, None):
                 self._spares.actors.append(actor)
@@ -149,6 +158,67 @@ class Supervisor:
             if not place.actor:
                 place.wish = next(iter(self._ranked(place)), None)
 
+    # Reloads
+
+    def _take_issue(self) -> None:
+        try:
+            taken = Path(ISSUE_FILE).replace(f"{ISSUE_FILE}.taken")
+        except FileNotFoundError:
+            return
+        issue: Issue = pickle.loads(taken.read_bytes())
+        if issue.serial <= self._serial:  # it was meant for the last supervisor
+            return
+        old, config = self._config, issue.edition.config
+        self._config, self._serial, self._digest = config, issue.serial, issue.edition.digest
+        self._spares.issue(issue.edition)
+        known = {(place.kind, place.name): place for place in (*self._retired, *self._places)}
+        names = [(LINK, link.name) for link in config.links] + [(GROUP, group.name) for group in config.trunk_groups]
+        names += [(GROUP, LINES_GROUP)] * self._spares.with_lines
+        self._places = [known.pop(name) if name in known else _Place(*name, on_trial=True) for name in names]
+        self._retired, links = list(known.values()), {link.name: link for link in old.links}
+        for place in self._places:
+            if (
+                place.kind == LINK
+                and place.name in links
+                and not same_socket(links[place.name], config.any_link(place.name))
+            ):
+                place.on_trial, place.failures, place.not_before = True, 0, 0.0
+            elif place.name == LINES_GROUP and place.actor and place.actor.node not in self._eligible(place):
+                place.unwanted = "the services are embedded"
+
+    def _spread(self) -> None:
+        self._spreading = True
+        at_work = [(place, place.actor) for place in self._places if place.actor and place.serving]
+        for place, actor in at_work:
+            place.unwanted = actor.refusal or place.unwanted
+        by_kind = ([actor for place, actor in at_work if place.kind == kind] for kind in (LINK, GROUP))
+        for actors in (self._spares.awaited(), *by_kind):
+            if behind := list(filter(self._spares.behind, actors)):
+                for actor in behind:
+                    self._spares.configure(actor)
+                return
+        while self._retired:
+            if retired := self._retired[-1].actor:
+                retired.kill()
+            self._ledger.forget(self._retired[-1].kind, self._retired[-1].name)
+            self._retired.pop()
+        self._spreading = False
+        # A link that was down before is not this issue's fault.
+        needed = (place for place in self._places if place.kind == GROUP or place.on_trial or not self._ready)
+        if self._applied != self._serial and all(map(self._up_to_date, needed)):
+            self._applied = self._serial
+            self._report("applied", str(self._serial))
+            for place in self._places:
+                place.on_trial = False
+
+    def _up_to_date(self, place: _Place) -> bool:
+        return bool(place.confirmed and place.serving and place.actor and not place.actor.refusal)
+
+    def _found_wanting(self, place: _Place, reason: str) -> None:
+        if place.on_trial and place.failures >= 3:
+            place.on_trial = False
+            self._report("refused", reason)
+
     # The store
 
     def _survey(self) -> None:
@@ -166,7 +236,7 @@ class Supervisor:
                 self._heed(place, place.actor.node, survey.moves.get(place.name))
             if time.monotonic() - self._began > _BALANCE_WAIT and not self._ready:
                 place.wish = None
-        if not self._ready and all(place.confirmed and not place.unwanted for place in self._places):
+        if not (self._ready or self._spreading) and all(each.confirmed and not each.unwanted for each in self._places):
             self._ready = True
             self._report("ready", "")
 
@@ -228,6 +298,8 @@ class Supervisor:
 
     def _fill(self) -> None:
         for place in self._places:
+            if place.on_trial and self._spreading:
+                continue
             if (place.unwanted or not place.actor) and time.monotonic() >= place.not_before:
                 # A working owner is given up only for a spare that has answered since, as its node may just have gone.
                 since = place.content_at if place.actor else 0.0
@@ -252,6 +324,7 @@ class Supervisor:
         assert place.actor
         if not self._ready and place.failures >= 3:
             raise Failure(f"{place} does not start: {reason.strip().splitlines()[-1]}")
+        self._found_wanting(place, f"{place} does not start: {reason.strip().splitlines()[-1]}")
         self._report("alarm", f"{place} gets a new actor: {reason}")
         place.actor.kill()
         self._fail(place)
@@ -278,13 +351,17 @@ class Supervisor:
     def _wait(self) -> None:
         places = {place.call: place for place in self._places if place.call}
         spares = {actor.ping: actor for actor in self._spares.actors if actor.ping}
+        everyone = (*self._spares.actors, *(place.actor for place in self._places if place.actor))
+        changes = {actor.change: actor for actor in everyone if actor.change}
         timeout = max(self._survey_at - time.monotonic(), 0.01)
-        if not (places or spares):
+        if not (places or spares or changes):
             time.sleep(timeout)
             return
-        for call in ray.wait([*places, *spares], timeout=timeout)[0]:
+        for call in ray.wait([*places, *spares, *changes], timeout=timeout)[0]:
             if call in places:
                 self._finished(places[call])
+            elif call in changes:
+                self._spares.configured(changes[call])
             elif trouble := self._spares.answered(spares[call]):
                 if not self._ready and len(self._spares.nodes) == 1:
                     raise Failure(trouble)
@@ -307,18 +384,20 @@ class Supervisor:
         elif not self._ready and place.failures >= 3:  # the last owner's port takes a moment to come free
             raise Failure(reason)
         else:
+            self._found_wanting(place, reason)
             if place.failures == 3:
                 self._report("alarm", reason)
             self._spares.actors.append(actor)
             self._fail(place)
 
     def stop(self) -> None:
-        for actor in (*self._spares.actors, *(place.actor for place in self._places if place.actor)):
+        for actor in (*self._spares.actors, *(each.actor for each in self._places + self._retired if each.actor)):
             actor.kill()
 
 
 def main() -> None:
     plan: Plan = pickle.load(sys.stdin.buffer)
+    config = plan.issue.edition.config
     os.set_inheritable(plan.reports, False)
     with open(plan.reports, "w") as reports:
 
@@ -327,9 +406,9 @@ def main() -> None:
 
         supervisor = None
         try:
-            join(plan.config)
+            join(config)
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has just set its own
-            supervisor = Supervisor(plan.config, report)
+            supervisor = Supervisor(plan.issue, report)
             supervisor.run()
         except Failure as failure:
             report("failure", str(failure))
@@ -337,7 +416,7 @@ def main() -> None:
                 supervisor = None
         except KeyboardInterrupt:
             pass
-        if supervisor and plan.config.exchange.ray:  # an embedded Ray is about to end, and its actors with it
+        if supervisor and config.exchange.ray:  # an embedded Ray is about to end, and its actors with it
             supervisor.stop()
     os._exit(0)
 

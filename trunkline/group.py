@@ -18,6 +18,7 @@ from trunkline.calls.control import CallControl
 from trunkline.calls.events import Answer, Audit, Envelope, Gone, Relayed, Release, failure
 from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.calls.records import CallRecord
+from trunkline.calls.routing import RouteTable
 from trunkline.calls.turn import Notice, Turn
 from trunkline.config.model import Config
 from trunkline.mail import (
@@ -60,6 +61,8 @@ class Glance(Struct, frozen=True, array_like=True, gc=False):
     circuits: bytes = b""
     #: The standing alarms, each with its circuits.
     alarms: dict[str, list[int]] = {}
+    #: Of the circuits or channels that drain, those that cannot go yet. A reload does rely on this.
+    in_use: list[int] = []
 
 
 #: The letters of a `Glance`, and what `status` calls each. A busy circuit is `a` only while its call is answered.
@@ -71,6 +74,8 @@ class Takeover(NamedTuple):
     stale: bool = False
     #: When the last owner stopped, if that was too long ago for its calls to be believed.
     stopped_at: float | None = None
+    #: The owner is the same, and only its settings are new.
+    reloaded: bool = False
 
     @property
     def doubtful(self) -> bool:
@@ -114,6 +119,15 @@ class BaseGroup(ABC):
 
     @abstractmethod
     def glance(self) -> Glance: ...
+
+    def carry_on(self, before: "BaseGroup") -> None:
+        """Take what is not stored from the logic that had the group's last turn, under other settings."""
+        self.directory.octets, self.secret, self._audit_at = before.directory.octets, before.secret, before._audit_at
+        vars(self.history).update(vars(before.history))
+
+    def route_by(self, routes: RouteTable) -> None:
+        """In place of the routes in its settings."""
+        self._control.route_by(routes)
 
     def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
         """The subscribers whose profiles the next turn needs."""
@@ -165,8 +179,10 @@ class BaseGroup(ABC):
                     self._tell(leg, Gone())
 
     def _audit_after(self, takeover: Takeover) -> None:
-        self.history.taken_over(self._owner)
-        self._audit_at = self._turn.now + self.config.exchange.audit
+        due = self._turn.now + self.config.exchange.audit
+        self._audit_at = min(due, self._audit_at) if takeover.reloaded else due
+        if not takeover.reloaded:
+            self.history.taken_over(self._owner)
         if takeover.doubtful:  # the mail that was dropped may have held a release
             self._audit()
         for removed in {leg.partner_group for leg in self._legs()} - self._groups.keys():

@@ -65,9 +65,10 @@ class SparseGroup(BaseGroup):
             self._takeover = None
             if self._damaged:
                 self._turn.note("damaged_records", f"{len(self._damaged)} stored records are damaged", Severity.ALARM)
-            self._recover(takeover)
+            if not takeover.reloaded:
+                self._recover(takeover)
+                self._confess()  # unlike a circuit, a record that the store has lost leaves no gap to be seen
             self._audit_after(takeover)
-            self._confess()  # unlike a circuit, a record that the store has lost leaves no gap to be seen
         for item in mail:
             if handle := self._handlers.get(type(item)):  # otherwise it is from when the group was of another kind
                 self._guarded(handle, item)

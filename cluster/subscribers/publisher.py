@@ -10,6 +10,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable
+from contextlib import closing
 from itertools import islice
 from typing import Any
 
@@ -44,7 +45,8 @@ class Publisher(threading.Thread):
         self._store, self._stopping = store, threading.Event()
         self._client: Any = store.client()
         self._folder, self._in_file = config.exchange.state_dir, precedence.file_profiles(config)
-        self._mailboxes = [store.group(name).mailbox for name in config.group_names]
+        self.address(config)
+        self._following = threading.Lock()
         #: What the store was given: the revision, or None while that is in doubt, and the directory's fields.
         self._revision: int | None = None
         self._fields: dict[bytes, bytes] = {}
@@ -63,6 +65,26 @@ class Publisher(threading.Thread):
         except BaseException:
             self._database.close()
             raise
+
+    def address(self, config: Config) -> None:
+        """These trunk groups are to be told of changes."""
+        self._mailboxes = [self._store.group(name).mailbox for name in config.group_names]
+
+    def follow(self, config: Config, *, dry_run: bool) -> tuple[list[str], list[str], list[str]]:
+        """From any thread: save the file's edits. It gives the numbers whose entries are new, changed and gone."""
+        in_file = precedence.file_profiles(config)
+        with self._following, closing(Database(self._folder, create=bool(in_file) and not dry_run)) as database:
+            with database.transaction():
+                applied, edits = database.file_entries(), precedence.edits(database, in_file)
+                precedence.within_limit(precedence.count_after(database, edits))
+            if not dry_run:
+                if edits:
+                    with database.transaction(write=True):
+                        precedence.apply(database, in_file)
+                self._in_file = in_file
+        present = sorted(number for number, row in edits.items() if row)
+        gone = sorted(edits.keys() - present)
+        return [each for each in present if each not in applied], [each for each in present if each in applied], gone
 
     def _inode(self) -> int | None:
         try:
@@ -90,7 +112,8 @@ class Publisher(threading.Thread):
                 if self._inode() != self._opened:
                     self._opened = -1
                     self._database.close()
-                    self._open()
+                    with self._following:  # or it might apply the last file over the new one
+                        self._open()
                 self._look()
             except (sqlite3.Error, redis.ResponseError, Failure) as error:
                 if not self.failing:

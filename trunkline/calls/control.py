@@ -71,6 +71,9 @@ class CallControl:
         self._international = group in self._groups and self._groups[group].international
         self._owner, self._calls = owner, 0
 
+    def route_by(self, routes: RouteTable) -> None:
+        self._routes = routes
+
     def open(self, cic: int, call: Call) -> IncomingLeg:
         self._calls += 1
         call_id = f"{self._owner}-{self._calls}"

@@ -102,6 +102,8 @@ class Circuit(Struct, array_like=True, gc=False):
     doubted: bool = False
     #: None in a group that has no gateway.
     endpoint: Endpoint | None = None
+    #: The local maintenance block is there because the circuit drains, and goes if the file gets the circuit back.
+    drain_blocked: bool = False
 
     @property
     def barred(self) -> bool:

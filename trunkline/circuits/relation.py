@@ -22,6 +22,11 @@ class Relation:
         self._queues: dict[Path, list[tuple[int, bytes]]] = {}
         self._mail: defaultdict[str, list[ToLink]] = defaultdict(list)
 
+    def carry_on(self, before: "Relation") -> None:
+        """Between two turns, when it has nothing queued. Each circuit keeps its path."""
+        self.paths, self.outage, self._path_of_sls = before.paths, before.outage, before._path_of_sls
+        self._queues, self._queue_of_sls = before._queues, before._queue_of_sls
+
     def reach(self, reach: Reach) -> bool:
         """Take a link's report. True if messages may have been lost, and there is a path to repeat them on."""
         before = set(self.paths)

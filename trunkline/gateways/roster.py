@@ -1,6 +1,7 @@
 """The trunk groups that share a gateway link, and how its messages are divided among them."""
 
 from trunkline.config.model import MOST_LINKS_OR_GROUPS, Config
+from trunkline.config.running import gateway_places
 from trunkline.wire import mgcp
 
 #: A transaction id is a serial number, and then three digits for the trunk group.
@@ -10,6 +11,8 @@ _SERIALS = mgcp.MOST_TRANSACTION // MOST_LINKS_OR_GROUPS
 class Roster:
     def __init__(self, config: Config, link: str) -> None:
         self.groups: list[str] = []
+        self._places = gateway_places(config, link)
+        self._senders = {place: group for group, place in self._places.items()}
         self._circuits: dict[str, list[tuple[str, int]]] = {}
         for group in config.ss7_groups:
             if group.media and group.media.link == link:
@@ -18,11 +21,10 @@ class Roster:
                     self._circuits.setdefault(group.media.endpoint(cic).lower(), []).append((group.name, cic))
 
     def transaction(self, group: str, serial: int) -> int:
-        return (serial % _SERIALS + 1) * MOST_LINKS_OR_GROUPS + self.groups.index(group)
+        return (serial % _SERIALS + 1) * MOST_LINKS_OR_GROUPS + self._places[group]
 
     def sender_of(self, transaction: int) -> str | None:
-        at = transaction % MOST_LINKS_OR_GROUPS
-        return self.groups[at] if at < len(self.groups) else None
+        return self._senders.get(transaction % MOST_LINKS_OR_GROUPS)
 
     def covered(self, pattern: str) -> dict[str, list[int]]:
         """The CICs that an endpoint's name stands for, by trunk group. The first group answers for all."""

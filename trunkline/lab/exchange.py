@@ -8,14 +8,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from trunkline import mail
+from trunkline.calls.directory import Directory
 from trunkline.calls.records import CallRecord
+from trunkline.calls.routing import RouteTable
 from trunkline.calls.turn import Notice
-from trunkline.config import Config, values
+from trunkline.config import Config, changes, from_mapping, running, values
 from trunkline.config.model import LINES_GROUP
 from trunkline.group import BaseGroup, Takeover, salvage
 from trunkline.lab.access import Access, Services
 from trunkline.links.link import Link
-from trunkline.logic import logic_of
+from trunkline.logic import is_new, logic_of, reloaded
 from trunkline.mail import Block, Command, Device, MediaRequest, Order, Reach, Send, ToGroup
 from trunkline.systems.group import Group
 
@@ -33,7 +35,9 @@ class CircuitView(NamedTuple):
 
 class Exchange:
     def __init__(self, config: Config, settle: Callable[[], object], services: Services | None = None) -> None:
-        self.config, self.name = config, config.exchange.name
+        #: The settings in force, with what drains.
+        self.config = self._file = config
+        self.name = config.exchange.name
         self.records: list[CallRecord] = []
         #: How often each notable thing has happened, over all its trunk groups and links.
         self.counts: Counter[str] = Counter()
@@ -55,6 +59,8 @@ class Exchange:
         self._groups: dict[str, BaseGroup] = {}
         self._recorded: set[str] = set()
         self._frozen: set[str] = set()
+        #: Those whose logic is new, and has a turn to make whether or not there is mail.
+        self._reloaded: set[str] = set()
         self.mailboxes: defaultdict[str, list[bytes]] = defaultdict(list)
         self._devices: defaultdict[tuple[str, int], set[Device]] = defaultdict(set)
         for name in self.store:
@@ -78,6 +84,61 @@ class Exchange:
         self._post({group: items})
         self._settle()
 
+    def reload(self, config: Config | Mapping[str, object]) -> list[str]:
+        """As `trunkline reload`: what has changed. A change that cannot be applied raises `ValueError`."""
+        file = config if isinstance(config, Config) else from_mapping(config)
+        merged = running.merge(self.config, file)
+        if objections := list(changes.objections(self.config, merged)):
+            raise ValueError("\n".join(objections))
+        news, self._file = list(changes.describe(self._file, file)), file
+        self.access.profiles = Access(file, None).profiles
+        self._configure(merged)
+        for group in self._groups.values():
+            group.directory.octets = Directory.of(self.access.profiles).octets
+        self._settle()
+        return news
+
+    def _configure(self, config: Config) -> None:
+        old, self.config = self.config, config
+        settings = {link.name: link for link in config.m3ua_links}
+        for name, link in list(self.links.items()):
+            if name not in settings or not running.same_socket(link.settings, settings[name]):
+                for association in link.associations:
+                    association.ended = "the link's settings have changed"
+            if name in settings:
+                link.configure(config)
+            else:
+                del self.links[name]
+        for name in sorted(settings.keys() - self.links.keys()):
+            self._owners += 1
+            self.links[name] = Link(config, name, f"{self.name}.{name}.{self._owners}")
+        for name in self.store.keys() - config.group_names:
+            del self.store[name], self._groups[name]
+            self.mailboxes.pop(name, None)
+        for name in config.group_names:
+            if name not in self.store and (name != LINES_GROUP or config.subscribers):
+                self.store[name] = {}
+                self._take_over(name, Takeover())
+            elif name in self.store and name not in self._frozen:
+                self._owners += 1
+                before, owner = self._groups[name], f"{self.name}{self._owners}"
+                self._groups[name] = reloaded(before, config, RouteTable(config.routes), owner, self.store[name])
+                self._reloaded.add(name)
+                if is_new(before, config):
+                    self.store[name].clear()
+                if is_new(before, config) or old.links != config.links:
+                    self._find_paths(name)
+
+    def _let_go(self) -> bool:
+        """Of what has drained. True if there was any."""
+        names = running.remains(self.config).circuits.keys() - self._frozen
+        if not names:
+            return False
+        merged = running.merge(self.config, self._file, {name: self._groups[name].glance().in_use for name in names})
+        if shrunk := running.remains(merged) != running.remains(self.config):
+            self._configure(merged)
+        return shrunk
+
     def freeze(self, group: str) -> None:
         """Stop a trunk group, as if its actor had died. Its mail waits for `restart`."""
         self._frozen.add(group)
@@ -98,7 +159,10 @@ class Exchange:
         logic = logic_of(self.config, name)
         group = self._groups[name] = logic(self.config, name, f"{self.name}{self._owners}", self.store[name], takeover)
         group.directory.change(self.access.profiles, ())
-        if isinstance(group, Group):
+        self._find_paths(name)
+
+    def _find_paths(self, name: str) -> None:
+        if isinstance(group := self._groups[name], Group):
             code = group.settings.point_code
             found = [Reach(link.name, self.links[link.name].reach[code], True) for link in self.config.links_to(code)]
             self.mailboxes[name][:0] = mail.pack(found)
@@ -119,11 +183,14 @@ class Exchange:
             self._post(link.sorter.take_mail())
             self._report(name, *link.journal.take())
         for name, group in self._groups.items():
-            if name not in self._frozen and (self.mailboxes[name] or group.next_wake() <= now):
+            if name not in self._frozen and (
+                self.mailboxes[name] or name in self._reloaded or group.next_wake() <= now
+            ):
+                self._reloaded.discard(name)
                 entries, self.mailboxes[name] = self.mailboxes[name], []
                 self._turn(name, [item for entry in entries for item in mail.unpack_group_mail(entry)], now)
                 busy = True
-        return busy
+        return busy or self._let_go()
 
     def _turn(self, name: str, items: list[ToGroup], now: float) -> None:
         group, profiles = self._groups[name], self.access.profiles

@@ -38,6 +38,16 @@ class Link:
         self.reach: dict[int, tuple[str, ...]] = dict.fromkeys(self.settings.point_codes, ())
         self.announce()
 
+    def configure(self, config: Config) -> None:
+        """Take other trunk groups, circuits and point codes. The associations stay."""
+        self.settings = config.link(self.settings.name)
+        self.sorter.configure(config, self.settings)
+        self.reach = {code: self.reach.get(code, ()) for code in self.settings.point_codes}
+        for codes in self._unavailable.values():
+            codes.intersection_update(self.reach)
+        self._report()
+        self.announce()
+
     def announce(self) -> None:
         """Tell each trunk group how things stand, whatever it has been told before."""
         for group in self.sorter.groups:

@@ -34,6 +34,10 @@ class PacketSorter(ABC):
     def sort(self, octets: bytes, host: str, port: int, now: float) -> Iterable[Delivery | Reply]:
         """One message from that address. `now` is the time of day, for `Packet.when`. It never raises."""
 
+    def carry_on(self, before: "PacketSorter") -> None:
+        """Take what the link's sorter had learnt before a reload."""
+        self.store_away = before.store_away
+
     def resolved(self, name: str, addresses: Collection[str]) -> None:  # noqa: B027
         """The addresses of one of `names`. A look-up that fails is not reported, so the last ones stand."""
 

@@ -59,6 +59,11 @@ class SipSorter(PacketSorter):
         self._dialog_ports, self._dialogs = Allowance(IN_DIALOG_FROM_A_PORT), Allowance(IN_DIALOG_FROM_ALL)
         self._registered, self._invites = _Recent(), _Recent()
 
+    def carry_on(self, before: PacketSorter) -> None:
+        super().carry_on(before)
+        assert isinstance(before, SipSorter)
+        self._registered, self._invites = before._registered, before._invites
+
     def resolved(self, name: str, addresses: Collection[str]) -> None:
         self._peers.resolved(name, addresses)
 

@@ -44,7 +44,18 @@ class _Waiting(NamedTuple):
 
 class Sorter:
     def __init__(self, config: Config, link: Link, journal: Journal) -> None:
-        self._link, self._journal = link, journal
+        self._journal = journal
+        self._waiting: dict[int, _Waiting] = {}
+        self._mail: defaultdict[str, list[ToGroup]] = defaultdict(list)
+        self._tokens = 0
+        #: Set while the store is away.
+        self.siege: Siege | None = None
+        #: The wall clock, roughly, for the time of arrival. 0 if nobody keeps it.
+        self.now = 0.0
+        self.configure(config, link)
+
+    def configure(self, config: Config, link: Link) -> None:
+        self._link = link
         self._home, self._network = config.exchange.point_code, int(link.network)
         self.groups = [group for group in config.ss7_groups if group.point_code in link.point_codes]
         self._owners: dict[tuple[int, int], dict[int, str]] = {}
@@ -53,13 +64,6 @@ class Sorter:
                 dict.fromkeys(group.cics, group.name)
             )
         self._ucic = {group.point_code for group in self.groups if group.ucic and group.protocol == "isup"}
-        self._waiting: dict[int, _Waiting] = {}
-        self._mail: defaultdict[str, list[ToGroup]] = defaultdict(list)
-        self._tokens = 0
-        #: Set while the store is away.
-        self.siege: Siege | None = None
-        #: The wall clock, roughly, for the time of arrival. 0 if nobody keeps it.
-        self.now = 0.0
 
     def post(self, group: str, mail: ToGroup) -> None:
         self._mail[group].append(mail)

@@ -12,9 +12,11 @@ from trunkline.calls.turn import Severity, Turn
 from trunkline.circuits import media
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit, Phase
+from trunkline.circuits.draining import Drain
 from trunkline.circuits.overview import Overview
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config.model import Config
+from trunkline.config.running import draining
 from trunkline.config.values import format_cics
 from trunkline.group import BaseGroup, Glance, Outputs, Takeover
 from trunkline.mail import (
@@ -54,6 +56,7 @@ class Group(BaseGroup):
         self._found: dict[int, Circuit | None] | None = found
         self._takeover, self._gateway = takeover, self.system.gateway
         self._overview = Overview(self.bank.circuits)
+        self._drain = Drain(draining(config, name), self.bank, self.system.supervision)
         for circuit in self.bank.legs.values():
             assert circuit.leg
             self.history.resume(circuit.cic, circuit.leg)
@@ -70,12 +73,20 @@ class Group(BaseGroup):
             Packet: self._packet,
         }
 
+    def carry_on(self, before: BaseGroup) -> None:
+        super().carry_on(before)
+        assert isinstance(before, Group)
+        self.system.relation.carry_on(before.system.relation)
+        self.system.wake_at = before.system.wake_at
+        if self.settings.timers == before.settings.timers:  # or else a far end that is congested will say so again
+            self.system.throttle = before.system.throttle
+
     def next_wake(self) -> float:
         wake = min(self.bank.next_wake(), self.system.wake_at, self._audit_at)
         return min(wake, self._gateway.next_wake()) if self._gateway else wake
 
     def glance(self) -> Glance:
-        return Glance(len(self.bank.legs), *self._overview.look())
+        return Glance(len(self.bank.legs), *self._overview.look(), self._drain.in_use())
 
     def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
         turn, system = self._turn, self.system
@@ -116,7 +127,11 @@ class Group(BaseGroup):
         for item in mail:  # the paths first, since recovery may have releases to send
             if isinstance(item, Reach) and item.at_takeover:
                 self._reach(item)
+        links = {link.name for link in self.config.links_to(self.settings.point_code)}
+        for link in sorted({path.link for path in self.system.relation.paths} - links):
+            self._reach(Reach(link, ()))
         legs_lost = recovery.recover(self.system, found, self._takeover)
+        self._drain.begin(each for cic, each in found.items() if each and cic not in self.bank.circuits)
         self._audit_after(self._takeover)
         if self.system.relation.paths:
             recovery.probe(self.system)
@@ -145,8 +160,12 @@ class Group(BaseGroup):
             self.system.receive(cic, octets, shared)
         except Malformed as error:
             self._turn.note("malformed", f"CIC {cic}: {error}: {octets[:40].hex()}")
-        except Exception:
-            self._fault(self.bank.circuits.get(cic))
+        except Exception as error:
+            if isinstance(error, KeyError) and error.args == (cic,) and cic not in self.bank.circuits:
+                # The link gets a reload a moment before we do, and mail may have waited through one.
+                self._turn.note("unknown_cic", f"a message for CIC {cic} is dropped: the group does not have it")
+            else:
+                self._fault(self.bank.circuits.get(cic))
 
     def _packet(self, packet: Packet) -> None:
         if self._gateway and packet.link == self._gateway.link:
@@ -194,10 +213,12 @@ class Group(BaseGroup):
         self._turn.note(
             "orders", f"CIC {format_cics(command.cics)}: the operator orders {command.order}", Severity.NEWS
         )
-        self.system.obey(command, [self.bank.touch(self.bank.circuits[cic]) for cic in command.cics])
+        circuits = [self.bank.touch(self.bank.circuits[cic]) for cic in command.cics]
+        self.system.obey(command, self._drain.screen(command, circuits))
 
     def _tone(self, result: ToneResult) -> None:
-        self.system.tone(self.bank.touch(self.bank.circuits[result.cic]), heard=result.heard)
+        if circuit := self.bank.circuits.get(result.cic):
+            self.system.tone(self.bank.touch(circuit), heard=result.heard)
 
     def _expire(self, now: float) -> None:
         due = list(self.bank.due())

@@ -22,7 +22,7 @@ def recover(system: Ss7System, found: dict[int, Circuit | None], takeover: Takeo
     """`found` is every stored record, with None for an unreadable one. True if legs may have been lost."""
     circuits, turn = system.bank.circuits, system.turn
     missing = [circuit for cic, circuit in circuits.items() if not found.get(cic)]
-    if found and missing:
+    if found and missing and not takeover.reloaded:
         text = "the stored state is missing, damaged, or for another system or point code"
         turn.note("damaged_records", f"CIC {format_cics(each.cic for each in missing)}: {text}", Severity.ALARM)
     for cic, circuit in found.items():
@@ -45,7 +45,7 @@ def recover(system: Ss7System, found: dict[int, Circuit | None], takeover: Takeo
         for circuit in believed:
             system.bank.touch(circuit).doubted = circuit.phase in _ANSWERED
     system.supervision.recover(missing)
-    return bool(missing) or None in found.values() or takeover.doubtful
+    return (bool(missing) and not takeover.reloaded) or None in found.values() or takeover.doubtful
 
 
 def _leave_old_endpoints(system: Ss7System, circuits: list[Circuit]) -> list[Circuit]:

@@ -51,6 +51,10 @@ class Logins:
         self._trunk, self._secret_of = trunk, secret_of
         self._failures, self._counts = _Fading[int](WINDOW), _Fading[int](_NONCE_LIFE)
 
+    def carry_on(self, before: "Logins") -> None:
+        """Its nonces still hold, so what has been used of them must stay used."""
+        self._failures, self._counts = before._failures, before._counts
+
     def subscriber(self, arrival: Arrival) -> str | None:
         """Whom a request proves to be from. If nobody, it is answered here."""
         try:

@@ -14,6 +14,7 @@ from trunkline.calls.events import Relayed, Release
 from trunkline.calls.history import NO_CIRCUIT, Kind
 from trunkline.calls.turn import Turn
 from trunkline.config.model import Config
+from trunkline.config.running import draining
 from trunkline.config.sip import SipGroup, SipLink
 from trunkline.mail import Send, ToLink
 from trunkline.systems.sip.mapping import Mapping
@@ -60,12 +61,21 @@ class Trunk:
             self._clock.wind(stored.slot, stored.deadline())
         self._last_slot = max(self._slots, default=0)
         self._free: list[int] = []
+        self._draining = draining(config, group.name)
         self.count_free()
+
+    def carry_on(self, before: "Trunk") -> None:
+        """The secret is the same, so its draws must not start again."""
+        self._drawn, self._echoes, self._echoed_octets = before._drawn, before._echoes, before._echoed_octets
+
+    def in_use(self) -> list[int]:
+        """The draining channels that have a call, or the last transactions of one."""
+        return sorted(self._draining.intersection(each.number for each in self.channels.values() if self._draining))
 
     # Keeping them
 
     def count_free(self) -> None:
-        taken = {channel.number for channel in self.legs.values()} | self.condition.blocked
+        taken = {channel.number for channel in self.legs.values()} | self.condition.blocked | self._draining
         self._free = [number for number in self.group.cics if number not in taken]
 
     def take_number(self) -> int:
@@ -183,7 +193,8 @@ class Trunk:
             return
         channel.leg = None
         del self.legs[leg.id]
-        if channel.number in self.group.cics and channel.number not in self.condition.blocked:
+        barred = channel.number in self.condition.blocked or channel.number in self._draining
+        if channel.number in self.group.cics and not barred:
             heappush(self._free, channel.number)
         if channel.subscriber:  # its line writes the record
             self.turn.tell(leg, release)
