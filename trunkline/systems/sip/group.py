@@ -25,7 +25,7 @@ from trunkline.calls.turn import Severity
 from trunkline.config.model import Config
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
-from trunkline.group import Glance, Outputs, Takeover
+from trunkline.group import BaseGroup, Glance, Outputs, Takeover
 from trunkline.mail import Command, Order, Packet, ToGroup, Undeliverable
 from trunkline.sparse import SparseGroup
 from trunkline.systems.sip import dialog, dispatch, incoming, midcall, outgoing, session, transactions
@@ -137,6 +137,12 @@ class Sip(SparseGroup):
             Command: self._command,
         }
 
+    def carry_on(self, before: BaseGroup) -> None:
+        super().carry_on(before)
+        assert isinstance(before, Sip)
+        self.trunk.carry_on(before.trunk)
+        self._logins.carry_on(before._logins)
+
     def next_wake(self) -> float:
         return min(self.trunk.next_wake(), self._probe.next_wake(), self._audit_at)
 
@@ -147,7 +153,7 @@ class Sip(SparseGroup):
         for number, letter in states.items():
             if 0 < number <= len(letters):
                 letters[number - 1] = letter
-        return Glance(len(trunk.legs), bytes(letters), {PEER_DOWN: []} if trunk.condition.down else {})
+        return Glance(len(trunk.legs), bytes(letters), {PEER_DOWN: []} if trunk.condition.down else {}, trunk.in_use())
 
     def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
         packets = (item.octets for item in mail if type(item) is Packet) if self.trunk.group.phones else ()
