@@ -31,9 +31,7 @@ _LAYERS = (
 def decode(
     source: Annotated[
         list[str] | None,
-        typer.Argument(
-            help="A capture, a file of hex, or hex itself. Standard input if none.", metavar="[FILE|HEX...]"
-        ),
+        typer.Argument(help="A capture, a file of hex, or hex itself. Standard input if none.", metavar="FILE|HEX"),
     ] = None,
     layer: Annotated[str | None, typer.Option("--layer", help=_LAYERS, metavar="LAYER")] = None,
     brief: Annotated[bool, typer.Option("--brief", help="One line for each message.")] = False,
@@ -107,12 +105,12 @@ def _open(
     from trunkline.lab.capture import pasted, sources
 
     named = [each for each in arguments if each == "-" or os.path.lexists(each)]
-    if named and len(arguments) > 1:
-        raise Misuse("give one file, or hex; mergecap joins captures")
-    if arguments and not named:
+    if len(arguments) > 1 or (arguments and not named):
         try:
             return sources.from_pieces(reader, pasted.from_arguments(arguments), layer, tally.guessed), False
         except Malformed as error:
+            if named:
+                raise Misuse("give one file, or hex; mergecap joins captures") from None
             no_file = f"there is no file {quote(arguments[0])}, and as hex: " * (len(arguments) == 1)
             raise Misuse(f"{no_file}{error}") from None
     if arguments and arguments != ["-"]:

@@ -19,7 +19,7 @@ def exact(octets: bytes) -> list[Layer]:
     """The layers as which every octet is accounted for, the likeliest first."""
     if marked := _marked(octets, whole=True):
         return [marked]
-    return [layer for layer in _BARE if (found := _message(layer, octets)) and _fits(found, layer, exactly=True)]
+    return _bare(octets, exactly=True)
 
 
 def likely(octets: bytes) -> list[Layer]:
@@ -28,7 +28,23 @@ def likely(octets: bytes) -> list[Layer]:
         return layers
     if marked := _marked(octets, whole=False):
         return [marked]
-    return [layer for layer in _BARE if (found := _message(layer, octets)) and _fits(found, layer, exactly=False)]
+    return _bare(octets, exactly=False)
+
+
+def _bare(octets: bytes, *, exactly: bool) -> list[Layer]:
+    found = ((layer, _message(layer, octets)) for layer in _BARE)
+    fitting = {layer: message for layer, message in found if message and _fits(message, layer, exactly=exactly)}
+    return sorted(fitting, key=lambda layer: _unusual(fitting[layer], layer, octets))
+
+
+def _unusual(message: Message, layer: Layer, octets: bytes) -> bool:
+    """Spare bits are set, or the SLS is not the CIC's. An IAM from its CIC can pass for MTP3 but for that."""
+    if layer is Layer.MTP3 and octets[0] & 0x30:
+        return True
+    if message.protocol != "isup" or message.cic is None:
+        return False
+    spare = octets[max(octets.rfind(message.octets) - 1, 0)] >> 4
+    return bool(spare or (message.label and message.label.sls != message.cic & 15))
 
 
 def _marked(octets: bytes, *, whole: bool) -> Layer | None:

@@ -10,7 +10,7 @@ from trunkline.wire import Malformed
 
 _COMMENT = re.compile(r"(?:#|//|/\*).*")
 #: A name before a tab, or what C and Python put around an array.
-_WRAPPING = re.compile(r"^[\w.-]*[g-wyzG-WYZ_][\w.-]*+\t|^[^=]*+=|\bb(?=['\"])")
+_WRAPPING = re.compile(r"^(?=[\w.-]*+\t)[\w.-]*[g-wyzG-WYZ_][\w.-]*+\t|^[^=]*+=|\bb(?=['\"])")
 _SEPARATORS = re.compile(r"""[\s,;"'()\[\]{}]+|(?=\\x|0[xX])""")
 _GROUP = re.compile(r"(0[xX]|\\x)?([0-9A-Fa-f]+(?:[-:.][0-9A-Fa-f]+)*+)[-:.\\]?")
 _DUMP_LINE = re.compile(r"\s*+(?:0x)?([0-9A-Fa-f]{4,8})(:\s++|\s++(?=[0-9A-Fa-f]{2}(?:\s|$)))(.*)")
@@ -20,6 +20,7 @@ _LAST_OFFSET = re.compile(r"\s*[0-9A-Fa-f]{6,8}\s*")
 _BUFFER = re.compile(r"(\S.{0,80}) \([0-9]+ bytes?\):\s*")
 _WIDEST_DUMP = 64
 _LONGEST = 262_144
+_MOST_REPEATED = 16 << 20
 _AS_TEXT = bytes(octet if 32 <= octet < 127 else 46 for octet in range(256))
 
 
@@ -90,7 +91,7 @@ def _starts_dump(line: str) -> bool:
 def _dumps(lines: list[tuple[int, str]]) -> Iterator[bytes]:
     """An offset that does not grow starts the next. Other lines, such as a packet's summary, are passed over."""
     octets, base, last, row = bytearray(), 0, -1, b""
-    wanted, repeated = True, False
+    wanted, repeated, room = True, False, _MOST_REPEATED
     for number, line in lines:
         if heading := _BUFFER.fullmatch(line):
             wanted = heading[1] in ("Frame", "Packet")
@@ -105,8 +106,9 @@ def _dumps(lines: list[tuple[int, str]]) -> Iterator[bytes]:
         if last < 0 or offset <= last:
             yield bytes(octets)
             octets, base = bytearray(), offset
-        if repeated and row and offset - base <= _LONGEST:
-            octets += row * ((offset - base - len(octets)) // len(row))
+        if repeated and row and 0 < (gap := offset - base - len(octets)) <= room:
+            octets += row * (gap // len(row))
+            room -= gap
         if offset - base > len(octets):
             raise Malformed(f"line {number}: the dump lacks the {offset - base - len(octets)} octets before it")
         last, repeated, row = offset, False, _row(found[3]) if found else b""

@@ -196,8 +196,8 @@ class Reader:
             raise Malformed("the SCTP packet is cut short")
 
     def _unnamed(self, origin: Origin, octets: bytes) -> None:
-        if protocol := sigtran.protocol_of(origin, octets):
-            self._adaptation(origin, protocol, octets)
+        if protocol := sigtran.protocol_of(origin, octets[: int.from_bytes(octets[4:8])]):
+            self._layer(origin, Layer(protocol), octets)
         elif protocol := texts.protocol_of(octets):
             self._text(origin, protocol, octets)
 

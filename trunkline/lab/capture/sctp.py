@@ -60,7 +60,7 @@ def has_data(packet: bytes) -> bool:
 class Associations:
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._directions = Recent[_Direction](16 * MEGABYTE, self._abandon)
+        self._directions = Recent[_Direction](32 * MEGABYTE, self._abandon)
         self.repeats = 0
 
     def _abandon(self, direction: _Direction, keep: int = 0) -> None:

@@ -1,5 +1,6 @@
 """What a file or a pipe holds: a capture, hex, or one SIP or MGCP message as it is."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import IO
 
@@ -10,6 +11,7 @@ from trunkline.wire import Malformed
 
 #: Hex is read whole, since a later line can change what an earlier one is.
 MOST_TEXT = 16 << 20
+_VOTERS = 100
 
 #: Told a message's number and the layers that it may start at, of which the first is taken.
 Guessed = Callable[[int, list[Layer]], None]
@@ -42,16 +44,16 @@ def from_pieces(
 
 
 def _pieces(reader: Reader, pieces: list[bytes], layer: Layer | None, guessed: Guessed) -> Iterator[Message | Fault]:
-    last = None
+    # What is pasted together is mostly of one kind.
+    votes = Counter(each for octets in pieces[:_VOTERS] for each in guess.likely(octets))
     for number, octets in enumerate(pieces, 1):
         layers = [layer] if layer else guess.likely(octets)
         if not layers:
             reader.frames += 1
             yield Fault(number, f"its {len(octets)} octets fit no layer; name one with --layer to learn what is wrong")
             continue
-        layers.sort(key=lambda each: each is not last)  # what is pasted together is mostly of one kind
-        last = layers[0]
+        layers.sort(key=lambda each: -votes[each])
         if not layer:
             guessed(number, layers)
-        yield from reader.piece(number, last, octets)
+        yield from reader.piece(number, layers[0], octets)
     yield from reader.finish()
