@@ -31,8 +31,10 @@ trunk_groups:
     password: "change me"
     probe: 30s
 
+# +33212345678 arrives as the national number 212345678, and +12125550100 as the international 12125550100.
 routes:
-  - {prefix: "1", length: 9, via: [west]}
-  - {prefix: "2", length: 9, via: [pbx]}
-  - {prefix: "6", length: 9, via: [carrier, backup]}
+  - {prefix: "1", length: 9, nature: national, via: [west]}
+  - {prefix: "2", length: 9, nature: national, via: [pbx]}
+  - {prefix: "6", length: 9, nature: national, via: [carrier, backup]}
   - {prefix: "00", length: 9-17, strip: 2, send_as: international, via: [carrier, backup]}
+  - {prefix: "", length: 7-15, nature: international, via: [carrier, backup]}
