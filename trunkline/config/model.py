@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag, field_validator
 
 from trunkline.config import subscribers, values
+from trunkline.config.findings import quote
 from trunkline.config.gateways import GatewayLink, GatewayMedia
 from trunkline.config.section import Duration, Name, Section, Switch, durations, key, read_as
 from trunkline.config.sip import SipGroup, SipLink
@@ -45,6 +46,14 @@ def _interlocks(value: object) -> dict[str, str]:
     if len(set(pairs.values())) != len(value):
         raise ValueError("each code may stand once on each side")
     return pairs
+
+
+def _days(value: object) -> int:
+    """0 keeps all. It cannot be written so, since it could be taken for keeping none."""
+    word = values.text(value).casefold()
+    if not (days := re.fullmatch("all|forever|0*([1-9][0-9]{0,4}) *(?:d|days?)?", word)):
+        raise ValueError(f"{quote(word)} is not a number of days from 1 on, such as 90d, or `all`")
+    return int(days[1] or 0)
 
 
 PointCode = Annotated[int, read_as(values.point_code)]
@@ -86,6 +95,9 @@ class Exchange(Section):
     country_code: CountryCode = key("Our country code. An international trunk group needs it.", "")
     history: Annotated[int, read_as(values.or_off(values.size))] = key(
         "How much of the latest signalling the store keeps, for ladders and captures, or `off`.", 32 * 2**20, "32MB"
+    )
+    keep_records: Annotated[int, read_as(_days)] = key(
+        "For how many days [call records](commands.md#retention) are kept, such as `90d`, or `all`.", 0, "all"
     )
 
 
