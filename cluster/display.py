@@ -68,7 +68,10 @@ def print_status(status: dict[str, Any]) -> None:
             (each["address"], "drained" if each["drained"] else "in use", each["spare"]) for each in status["nodes"]
         )
         print_table(("node", "state", "spare"), nodes)
-    notes = [f"ALARM {alarm}" for alarm in status["alarms"]]
+    notes = ["the file has been edited since it was applied: see `trunkline reload --dry-run`"] * status.get(
+        "file_edited", 0
+    )
+    notes += [*status.get("draining", ()), *(f"ALARM {alarm}" for alarm in status["alarms"])]
     notes += [f"ALARM {each['name']} CIC {one['cics']}: {one['alarm']}" for each in groups for one in each["alarms"]]
     for kind, owners in (("link", links), ("trunk group", groups)):
         notes += (

@@ -41,7 +41,7 @@ class Moves:
             raise Failure(f"node {node} is drained; `trunkline undrain {node}` lets it take trunk groups again")
         before = self._owner(group)
         if before.epoch is None:
-            raise Failure(f"the running exchange has no trunk group {group}; restart it to read the file again")
+            raise Failure(f"the running exchange has no trunk group {group}; `trunkline reload` applies the file")
         self._operator.note(f"moves {group}" + f" to node {node}" * bool(node))
         self._client.hset(self._store.moves, group, node or "")
         try:

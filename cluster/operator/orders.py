@@ -35,7 +35,7 @@ def command(config: Config, name: str, cics: str, order: str, reason: str) -> tu
 def give(state: State, group: AnyGroup, command: Command, patience: float, note: Callable[[str], None]) -> Row:
     deadline, cics, order = time.monotonic() + patience, format_cics(command.cics), command.order
     if not state.client.exists(state.store.group(group.name).owner):
-        raise Failure(f"the running exchange has no trunk group {group.name}; restart it to read the file again")
+        raise Failure(f"the running exchange has no trunk group {group.name}; `trunkline reload` applies the file")
     if isinstance(group, TrunkGroup):
         _check(state, group, command)
     unit = "channel" if isinstance(group, SipGroup) else "CIC"

@@ -4,6 +4,7 @@ import json
 import time
 from collections import Counter, defaultdict
 
+from cluster.in_force import with_drains
 from cluster.operator import links
 from cluster.operator.state import CONDITIONS, PEER_DOWN, Row, State, channel_states
 from trunkline.config.model import LINES_GROUP, TrunkGroup
@@ -25,7 +26,7 @@ def read(state: State) -> Row:
     alarms = condition.get("alarms", []) + ([] if nodes else [_UNSUPERVISED])
     if state.client.exists(store.directory, store.group(LINES_GROUP).lease):
         groups.append(_lines(state, alarms))
-    return {
+    status = {
         "name": config.exchange.name,
         "point_code": config.exchange.point_code,
         "processes": condition.get("processes", {}),
@@ -34,6 +35,7 @@ def read(state: State) -> Row:
         "links": found,
         "trunk_groups": groups,
     }
+    return with_drains(status, config)
 
 
 def _group(state: State, group: TrunkGroup, reachable: bool) -> Row:
