@@ -39,6 +39,8 @@ _INSERT = f"INSERT OR IGNORE INTO calls ({_COLUMNS}) VALUES ({', '.join('?' * le
 _GATHER = 0.1
 _MOST_ENTRIES = 2000
 _PAGE = 1000
+#: A record that seems to end later than this from now was written by a wrong clock.
+_CLOCK_ERROR = 3600.0
 
 log = logging.getLogger("trunkline")
 
@@ -70,6 +72,31 @@ def read(
             # Columns are in the order of the record's fields, so those that an earlier format lacks get their defaults.
             yield from (CallRecord(*row[1:]) for row in page)
             after = page[-1][0] if len(page) == _PAGE else None
+
+
+def prune(state_dir: Path, before: float, now: float) -> Iterator[int]:
+    """Delete the records that ended before then, a page at each step. It yields how many went.
+
+    They were written as they ended, so it walks from the oldest, and stops at a page that is all to be kept. One
+    with a time after `now` is from a clock that was wrong, and does not count as the end.
+    """
+    address = f"{(state_dir / FILE_NAME).as_uri()}?mode=rw"
+    with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as database:
+        _check_format(database)
+        database.execute("PRAGMA synchronous = NORMAL")  # a step that a power cut undoes is simply taken again
+        page = f"SELECT rowid AS place, ended FROM calls WHERE rowid > ? ORDER BY rowid LIMIT {_PAGE}"
+        after = 0
+        while True:
+            look = f"SELECT max(place), sum(ended < ?), sum(ended > ?) FROM ({page})"
+            last, old, ahead = database.execute(look, (before, now + _CLOCK_ERROR, after)).fetchone()
+            if not (old or ahead):
+                return
+            if old:
+                database.execute(
+                    "DELETE FROM calls WHERE rowid > ? AND rowid <= ? AND ended < ?", (after, last, before)
+                )
+            after = last
+            yield old
 
 
 class Recorder(threading.Thread):

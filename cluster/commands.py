@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from cluster import holds, operator_commands, service_commands
+from cluster import command_wrapping, holds, operator_commands, service_commands
 from cluster.api import commands as line_commands
 from cluster.arguments import DEFAULT_FILE, File
 from cluster.chaos import chaos
@@ -90,16 +90,21 @@ def check(file: File = DEFAULT_FILE) -> None:
 def run(file: File = DEFAULT_FILE) -> None:
     """Run an exchange until SIGTERM or Ctrl-C."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until it can reload
+    from cluster.retention import pruning
     from cluster.run import Exchange
 
     config = _load_with_warnings(file)
     logging.addLevelName(logging.ERROR, "ALARM")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)-7s %(message)s")
-    Exchange(config, file).run()
+    with pruning(config):
+        Exchange(config, file).run()
 
 
 app.command()(reload)
 app.add_typer(operator_commands.app)
+command_wrapping.log_subscriber_changes(subscriber_commands.app)
+command_wrapping.add_json(subscriber_commands.app)
+command_wrapping.add_json(service_commands.mcid)
 app.add_typer(subscriber_commands.app, name="subscribers")
 app.command()(line_commands.call)
 app.command()(line_commands.answer)

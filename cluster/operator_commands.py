@@ -136,7 +136,7 @@ def timers(
     from cluster import operator, operator_display
 
     if values:
-        _show(operator.timers.values(load(config), group), as_json, operator_display.print_timer_values)
+        _show(operator.timer_values(load(config), group), as_json, operator_display.print_timer_values)
         return
     with operator.connect(load(config)) as exchange:
         found = exchange.timers(group)

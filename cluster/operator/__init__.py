@@ -5,7 +5,7 @@ JSON can hold, and raise `Failure` for what the user can mend.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,27 @@ from trunkline.config.model import AnyGroup
 from trunkline.mail import Command
 from trunkline.wire.causes import Q850
 
-__all__ = ["CONDITIONS", "NotRunning", "Operator", "connect", "explain_route", "note", "orders", "timers"]
+__all__ = [
+    "CONDITIONS",
+    "NotRunning",
+    "Operator",
+    "Unreachable",
+    "connect",
+    "explain_route",
+    "logbook",
+    "note",
+    "orders",
+    "timer_values",
+]
 
 
 class NotRunning(Failure):
     def __init__(self, name: str) -> None:
         super().__init__(f"exchange {name} is not running; start it with `trunkline run`")
+
+
+class Unreachable(Failure):
+    """The store does not answer."""
 
 
 @contextmanager
@@ -44,7 +59,7 @@ def connect(config: Config, who: str = "") -> Iterator["Operator"]:
             yield Operator(config, store, client, who)
     except (redis.RedisError, FileNotFoundError, PermissionError) as error:
         if config.exchange.redis or "ermission denied" in str(error) or isinstance(error, redis.TimeoutError):
-            raise Failure(f"cannot reach {store} of exchange {name}: {error}") from None
+            raise Unreachable(f"cannot reach {store} of exchange {name}: {error}") from None
         raise NotRunning(name) from None
 
 
@@ -59,13 +74,17 @@ def explain_route(config: Config, number: str, origin: str = "", *, nature: str 
         return explain(config, None, number, origin, nature, file)
 
 
+def timer_values(config: Config, group: str = "") -> list[Row]:
+    """The durations in effect, or the file's if the exchange is not running."""
+    with suppress(NotRunning), connect(config) as exchange:
+        config = exchange.config
+    return timers.values(config, group)
+
+
 def note(config: Config, what: str, who: str = "") -> None:
     """Log an action that needs no running exchange. With none there is no log, and nothing is said."""
-    try:
-        with connect(config, who) as exchange:
-            exchange.note(what)
-    except Failure:
-        pass
+    with suppress(Failure), connect(config, who) as exchange:
+        exchange.note(what)
 
 
 class Operator(State):
