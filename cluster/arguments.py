@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from trunkline.config import ConfigError, load
+from trunkline.config import Config, ConfigError, load
 from trunkline.config.model import LINES_GROUP
 
 DEFAULT_FILE = Path("exchange.yaml")
@@ -13,6 +13,13 @@ File = Annotated[Path, typer.Argument(help="The exchange file.", metavar="FILE")
 Running = Annotated[Path, typer.Option("--config", "-c", help="The exchange's file.", metavar="FILE")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 AsJsonLines = Annotated[bool, typer.Option("--json", help="The same as --format jsonl.")]
+
+
+def settings(file: Path) -> Config:
+    """Those in force if the exchange runs, without their routes. Otherwise the file's."""
+    from cluster.in_force import running_or_written
+
+    return running_or_written(file)
 
 
 def group_names(ctx: typer.Context, incomplete: str) -> list[str]:

@@ -7,9 +7,8 @@ from typing import Any
 
 import typer
 
-from cluster.arguments import AsJsonLines
+from cluster.arguments import AsJsonLines, settings
 from cluster.failure import Failure
-from trunkline.config import load
 
 Callback = Callable[..., Any]
 
@@ -48,7 +47,7 @@ def _logged(name: str, callback: Callback) -> Callback:
         if given.get("dry_run"):
             callback(**given)
             return
-        config, what = load(given["config"]), _described(name, given)
+        config, what = settings(given["config"]), _described(name, given)
         operator.note(config, what)
         try:
             callback(**given)
@@ -62,14 +61,14 @@ def _logged(name: str, callback: Callback) -> Callback:
 def _described(name: str, given: dict[str, Any]) -> str:
     """It names the keys that are set, and never their values, of which one is a password."""
     from cluster.operator.logbook import subscribers
-    from cluster.subscribers import settings
+    from cluster.subscribers import settings as profile
 
     if name == "import":
         return f"imports subscribers from {given['file'].absolute()}" + ", and removes all others" * given["replace"]
     if name == "remove":
         return f"removes {subscribers(given['numbers'])}"
-    keys = [key for word in given["words"] or () if "=" in word and (key := settings.key_for(word.partition("=")[0]))]
-    keys += [settings.PASSWORD] * given["ask"]
+    keys = [key for word in given["words"] or () if "=" in word and (key := profile.key_for(word.partition("=")[0]))]
+    keys += [profile.PASSWORD] * given["ask"]
     return f"{'adds' if name == 'add' else 'changes'} {subscribers([given['number']])}" + f": {', '.join(keys)}" * bool(
         keys
     )

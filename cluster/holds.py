@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cluster.arguments import DEFAULT_FILE, AsJson, Running
+from cluster.arguments import DEFAULT_FILE, AsJson, Running, settings
 from cluster.failure import Failure
 from trunkline import mail
-from trunkline.config import load
 from trunkline.config.findings import quote
 from trunkline.config.model import LINES_GROUP
 
@@ -36,7 +35,7 @@ def held(config: Running = DEFAULT_FILE, as_json: AsJson = False) -> None:
     """List the connections that are being held."""
     from cluster import display, operator
 
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
         rows = _held(exchange)
     if as_json:
         keys = "call", "started", "calling", "called", "circuit", "held_by"
@@ -55,7 +54,7 @@ def release(
     from cluster import operator
     from cluster.launch import wait_for
 
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
 
         def is_held() -> bool:
             return any(row[0] == call for row in _held(exchange))

@@ -10,9 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from cluster import naming
-from cluster.arguments import DEFAULT_FILE, AsJson, AsJsonLines, Running, group_names, trunk_group_names
+from cluster.arguments import DEFAULT_FILE, AsJson, AsJsonLines, Running, group_names, settings, trunk_group_names
 from cluster.failure import Misuse
-from trunkline.config import load
 from trunkline.mail import Block, Order
 
 app = typer.Typer()
@@ -78,8 +77,8 @@ def status(config: Running = DEFAULT_FILE, as_json: AsJson = False) -> None:
     """Show links, circuits, alarms and counters."""
     from cluster import display, operator
 
-    with operator.connect(load(config)) as exchange:
-        found = exchange.status()
+    with operator.connect(settings(config)) as exchange:
+        found = exchange.status() | {"file_edited": exchange.edited(config)}
     _show(found, as_json, display.print_status)
 
 
@@ -96,7 +95,7 @@ def circuits(
     """List circuits, with their blocks, calls and alarms."""
     from cluster import operator, operator_display
 
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
         found = exchange.circuits(group, cics, state or "")
     _show(found, as_json, operator_display.print_circuits)
 
@@ -108,7 +107,7 @@ def calls(
     """List the calls in progress."""
     from cluster import operator, operator_display
 
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
         found = exchange.calls(number, group)
     _show(found, as_json, operator_display.print_calls)
 
@@ -118,7 +117,7 @@ def links(config: Running = DEFAULT_FILE, as_json: AsJson = False) -> None:
     """List the links, and why one is down."""
     from cluster import operator, operator_display
 
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
         found = exchange.links()
     _show(found, as_json, operator_display.print_links)
 
@@ -136,9 +135,9 @@ def timers(
     from cluster import operator, operator_display
 
     if values:
-        _show(operator.timer_values(load(config), group), as_json, operator_display.print_timer_values)
+        _show(operator.timer_values(settings(config), group), as_json, operator_display.print_timer_values)
         return
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
         found = exchange.timers(group)
     _show(found, as_json, operator_display.print_timers)
 
@@ -159,7 +158,7 @@ def route(
     """Explain where a call would go, or why it would fail."""
     from cluster import operator, operator_display
 
-    found = operator.explain_route(load(config), number, origin, nature=nature or "", file=config)
+    found = operator.explain_route(settings(config), number, origin, nature=nature or "", file=config)
     _show(found, as_json, operator_display.print_route)
     if not found["ok"]:
         raise typer.Exit(1)
@@ -174,7 +173,7 @@ def phones(
     """List the SIP phones that are registered."""
     from cluster import display, operator
 
-    exchange = load(config)
+    exchange = settings(config)
     if not exchange.phones:
         raise Misuse("no phone can register, since no SIP trunk group has `phones: true`")
     with operator.connect(exchange) as running:
@@ -213,7 +212,7 @@ def cdr(
 
     if as_json and form is RecordFormat.CSV:
         raise Misuse("give either --json or --format csv")
-    exchange = load(config).exchange
+    exchange = settings(config).exchange
     only = cdr.Filter.parse(exchange, since=since, until=until, number=number, group=group, cause=cause, call=call)
     if form is RecordFormat.CSV:
         operator_display.print_sheet(cdr.FIELDS, cdr.read(exchange, last, only))
@@ -229,7 +228,7 @@ def _order(
 ) -> None:
     from cluster import operator
 
-    config = load(file)
+    config = settings(file)
     group, command = operator.orders.command(config, name, cics, order, reason)
     with operator.connect(config) as exchange:
         outcome = exchange.obey(group, command, wait)
@@ -308,7 +307,7 @@ def release(
     """End a call on both sides."""
     from cluster import operator
 
-    with operator.connect(load(config)) as exchange:
+    with operator.connect(settings(config)) as exchange:
         outcome = exchange.release(call, cause, wait)
     _show(outcome, as_json, lambda _: print(f"call {call} is released with cause {cause}"))
 
@@ -324,7 +323,7 @@ def move(
     """Hand a trunk group to a spare actor, with its calls."""
     from cluster import moves, operator
 
-    exchange = load(config)
+    exchange = settings(config)
     with operator.connect(exchange) as running:
         _done(moves.Moves(running).move(naming.group_name(exchange, group), to, wait), as_json)
 
@@ -334,7 +333,7 @@ def drain(node: NodeAddress, config: Running = DEFAULT_FILE, wait: Patience = 12
     """Move every trunk group off a node, and keep them off."""
     from cluster import moves, operator
 
-    with operator.connect(load(config)) as running:
+    with operator.connect(settings(config)) as running:
         _done(moves.Moves(running).drain(node, wait), as_json)
 
 
@@ -343,5 +342,5 @@ def undrain(node: NodeAddress, config: Running = DEFAULT_FILE, as_json: AsJson =
     """Let a drained node take trunk groups again."""
     from cluster import moves, operator
 
-    with operator.connect(load(config)) as running:
+    with operator.connect(settings(config)) as running:
         _done(moves.Moves(running).undrain(node), as_json)

@@ -100,6 +100,8 @@ def print_route(found: Row) -> None:
         lines.append(("overlap", "more digits could follow, so without end of pulsing it waits for the digit timer"))
     lines += ((f"via {step['step']}", _step(step, found["via"])) for step in found["via"])
     lines += (("near miss", miss) for miss in found["near_misses"])
+    if found["file_edited"]:
+        lines.append(("note", "these are the routes in force; the file has been edited since: see `trunkline reload`"))
     for label, text in (*lines, ("result", _result(found))):
         print(f"{label:10}  {printable(text)}")
 

@@ -1,4 +1,4 @@
-"""The API's process: it holds the state folder's socket and token, and serves the lines and the subscribers."""
+"""The API's process: it holds the state folder's socket and token, and serves lines, subscribers and operators."""
 
 import asyncio
 import fcntl
@@ -17,9 +17,10 @@ from actors.store import Store
 from cluster.api.errands import Errands
 from cluster.api.forwarding import Forwarding
 from cluster.api.lines import Lines
+from cluster.api.logged_subscribers import LoggedSubscribers
 from cluster.api.mailboxes import Outbox, read_inbox
+from cluster.api.operating import Operating
 from cluster.api.roll import Roll
-from cluster.api.subscribers import Subscribers
 from cluster.api.switchboard import Switchboard
 from cluster.failure import Failure
 from cluster.subscribers.registry import Registry
@@ -27,6 +28,7 @@ from services.serving import CannotServe, listening, read_token
 from trunkline import endpoints
 from trunkline.config import Config
 from trunkline.v1.lines_pb2_grpc import add_LineServiceServicer_to_server
+from trunkline.v1.operator_pb2_grpc import add_OperatorServiceServicer_to_server
 from trunkline.v1.subscribers_pb2_grpc import add_SubscriberServiceServicer_to_server
 
 _MOST_BYTES = 16 << 20
@@ -73,7 +75,10 @@ async def serving(config: Config) -> AsyncIterator[list[str]]:
         lines, errands = Lines(switchboard, outbox, roll, forwarding), Errands(forwarding, outbox.post)
         servicers = {
             "trunkline.v1.LineService": partial(add_LineServiceServicer_to_server, lines),
-            "trunkline.v1.SubscriberService": partial(add_SubscriberServiceServicer_to_server, Subscribers(config)),
+            "trunkline.v1.SubscriberService": partial(
+                add_SubscriberServiceServicer_to_server, LoggedSubscribers(config)
+            ),
+            "trunkline.v1.OperatorService": partial(add_OperatorServiceServicer_to_server, Operating(config)),
         }
         addresses = [endpoints.embedded(state_dir, endpoints.API)]
         addresses += [str(config.exchange.api)] if config.exchange.api else []

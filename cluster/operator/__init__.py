@@ -12,6 +12,7 @@ from typing import Any
 import redis
 
 from actors.store import Store
+from cluster import in_force
 from cluster.failure import Failure
 from cluster.operator import calls, circuits, links, logbook, orders, status, timers
 from cluster.operator.state import CONDITIONS, Row, State
@@ -45,7 +46,10 @@ class Unreachable(Failure):
 
 @contextmanager
 def connect(config: Config, who: str = "") -> Iterator["Operator"]:
-    """`who` is named in the log for each order. It is the local user unless given."""
+    """`config` says where the store is, and the `Operator` has the settings in force, but for their routes.
+
+    `who` is named in the log for each order. It is the local user unless given.
+    """
     store, name = Store(config), config.exchange.name
     try:
         try:
@@ -56,7 +60,7 @@ def connect(config: Config, who: str = "") -> Iterator["Operator"]:
         with client:
             if not running:
                 raise NotRunning(name)
-            yield Operator(config, store, client, who)
+            yield Operator(in_force.in_force(config, client, routes=False), store, client, who)
     except (redis.RedisError, FileNotFoundError, PermissionError) as error:
         if config.exchange.redis or "ermission denied" in str(error) or isinstance(error, redis.TimeoutError):
             raise Unreachable(f"cannot reach {store} of exchange {name}: {error}") from None
@@ -64,14 +68,12 @@ def connect(config: Config, who: str = "") -> Iterator["Operator"]:
 
 
 def explain_route(config: Config, number: str, origin: str = "", *, nature: str = "", file: Path | None = None) -> Row:
-    """The exchange need not be running. `origin` is the call's trunk group, and `file` gives the routes' lines."""
-    from cluster.operator.routes import explain  # the subscriber database, which most commands do without
+    """`Operator.route`, or by the routes of `config` if the exchange is not running."""
+    from cluster.operator.routes import explain
 
-    try:
-        with connect(config) as exchange:
-            return explain(config, exchange, number, origin, nature, file)
-    except NotRunning:
-        return explain(config, None, number, origin, nature, file)
+    with suppress(NotRunning), connect(config) as exchange:
+        return exchange.route(number, origin, nature=nature, file=file)
+    return explain(config, None, number, origin, nature, file) | {"file_edited": False}
 
 
 def timer_values(config: Config, group: str = "") -> list[Row]:
@@ -113,6 +115,17 @@ class Operator(State):
     def timers(self, group: str = "") -> list[Row]:
         """Those that run, the next to expire first."""
         return timers.running(self, group)
+
+    def edited(self, file: Path) -> bool:
+        """Whether the file is other than the one in force."""
+        return in_force.edited(file, self.store, self.client)
+
+    def route(self, number: str, origin: str = "", *, nature: str = "", file: Path | None = None) -> Row:
+        """Where a call that came on the trunk group `origin` would go now. `file` gives the routes' lines."""
+        from cluster.operator.routes import explain  # the subscriber database, which most commands do without
+
+        config, edited = in_force.in_force(self.config, self.client), bool(file and self.edited(file))
+        return explain(config, self, number, origin, nature, None if edited else file) | {"file_edited": edited}
 
     def order(self, group: AnyGroup, command: Command, patience: float) -> str:
         """`order_circuits`, for a command that is checked already. It gives only the summary."""

@@ -9,12 +9,14 @@ from cluster.operator.state import CONDITIONS, PEER_DOWN, Row, State
 from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.model import AnyGroup
+from trunkline.config.running import draining
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
 from trunkline.mail import Block
 
 #: What a list can be narrowed to. A busy circuit that somebody blocks is both `busy` and `blocked`.
 FILTERS = (*CONDITIONS, "alarmed")
+_DRAINING = "draining"
 _WITHOUT_A_CALL = {
     **dict.fromkeys((Phase.RELEASING, Phase.IN_CLEARED), "releasing"),
     **dict.fromkeys((Phase.IN_RECHECK, Phase.IN_LOOPED, Phase.OUT_RECHECK, Phase.OUT_TESTING), "continuity test"),
@@ -53,8 +55,10 @@ def of_group(state: State, group: AnyGroup, named: Collection[int] = ()) -> Iter
 def _channels(state: State, group: SipGroup, named: Collection[int]) -> Iterator[Row]:
     channels, condition = state.stored_channels(group)
     taken = {seat.cic: seat for seat in seats.of_channels(state, group, channels) if seat.leg}
+    leaving = draining(state.config, group.name)
     for number in sorted(named or {*group.cics, *taken}):
         seat, blocks = taken.get(number), [_block("us", Block.MAINTENANCE)] * (number in condition.blocked)
+        blocks += [_block("us", _DRAINING)] * (number in leaving)
         word = "busy" if seat else "blocked" if blocks else "idle"
         row = _row(group.name, number, word, seat.leg if seat else None, blocks, [PEER_DOWN] * condition.down)
         yield row | {"call": seat.call} if seat else row
@@ -83,7 +87,8 @@ def _blocks(circuit: Circuit) -> list[Row]:
     """Everything but a reset that `Circuit.barred` goes by."""
     if not circuit.barred:
         return []
-    blocks = [_block("us", why) for why in sorted(circuit.local)]
+    drain = Block.MAINTENANCE if circuit.drain_blocked else None
+    blocks = [_block("us", _DRAINING if why is drain else why) for why in sorted(circuit.local)]
     blocks += (_block("us", f"{why}, until the unblocking is acknowledged") for why in sorted(circuit.lifting))
     blocks += (_block("far end", why) for why in sorted(circuit.remote))
     blocks += [_block("far end", "unequipped")] * circuit.unequipped

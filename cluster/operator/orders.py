@@ -44,7 +44,7 @@ def give(state: State, group: AnyGroup, command: Command, patience: float, note:
     state.post(group.name, command, deadline)
     found: Mapping[str, Collection[int]]
     if isinstance(group, SipGroup):  # its far end has no say, so the turn that takes the order carries it out
-        found = channel_states(group, state.survey(group))
+        found = channel_states(state.config, group, state.survey(group))
     else:
         found = _outcome(state, group, command, deadline)
     states = {word: format_cics(named) for word in CONDITIONS if (named := set(command.cics) & set(found[word]))}

@@ -15,6 +15,7 @@ from trunkline.circuits.circuit import Circuit
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP, TrunkGroup
+from trunkline.config.running import draining
 from trunkline.config.sip import SipGroup
 
 if TYPE_CHECKING:
@@ -102,9 +103,9 @@ class State:
             raise Unanswered(f"trunk group {group} has not taken the order yet; it waits in its mailbox")
 
 
-def channel_states(group: SipGroup, found: "Survey") -> dict[str, set[int]]:
+def channel_states(config: Config, group: SipGroup, found: "Survey") -> dict[str, set[int]]:
     channels = set(group.cics)
-    blocked = (found.blocked & channels) - found.busy
+    blocked = ((found.blocked | draining(config, group.name)) & channels) - found.busy
     return {"idle": channels - found.busy - blocked, "busy": found.busy, "blocked": blocked, "resetting": set()}
 
 

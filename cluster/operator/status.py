@@ -64,7 +64,7 @@ def _sip_group(state: State, group: SipGroup) -> Row:
         "point_code": None,
         "peer": str(group.peer) if group.peer else None,
         "reachable": not found.down and bool(state.client.exists(*leases)),
-        **{condition: len(channels) for condition, channels in channel_states(group, found).items()},
+        **{condition: len(channels) for condition, channels in channel_states(state.config, group, found).items()},
         **({"registered": len(found.bindings)} if group.phones else {}),
         "alarms": [{"alarm": PEER_DOWN, "cics": f"1-{group.channels}"}] * found.down,
         **state.owner(state.store.group(group.name))[1],
