@@ -15,6 +15,8 @@ from trunkline.config import Config
 PATIENCE = 180.0
 #: Requests that may wait their turn.
 MOST_WAITING = 16
+#: On a machine that is overloaded, `run` may be this late with its lease while it reads a large file.
+_LAPSE = 15.0
 
 
 class Request(msgspec.Struct):
@@ -62,11 +64,13 @@ def reload(config: Config, *, dry_run: bool = False, by: str = "the operator", p
 
 def _ask(store: Store, client: Any, request: Request, patience: float) -> Outcome:
     entry, deadline = msgspec.json.encode(request), time.monotonic() + patience
+    seen = time.monotonic()
     try:
         if client.rpush(requests_key(store), entry) > MOST_WAITING:
             raise Failure(f"{MOST_WAITING} reloads are waiting already")
         while (answer := client.getdel(outcome_key(store, request.id))) is None:
-            if not client.exists(store.running):
+            seen = time.monotonic() if client.exists(store.running) else seen
+            if time.monotonic() - seen > _LAPSE:
                 raise Failure("the exchange stopped before it answered")
             if time.monotonic() > deadline:
                 if client.lrem(requests_key(store), 1, entry):

@@ -178,7 +178,15 @@ class Exchange:
             self._hung_up, reloader.hung_up = False, True
         if reloader.issue is not self._ray.issue:
             self._ray.hand_on(reloader.issue)
-        reloader.served = reloader.for_servers
+        if (wanted := reloader.for_servers) is not self._config:
+            self._config = wanted
+            self._servers.configure(wanted)
+        elif trouble := self._servers.take_refusal():
+            reloader.trouble = trouble
+        elif not self._servers.on_trial:
+            reloader.served = wanted
+        if not reloader.busy:  # the lines ask an embedded service until they have its successor's address
+            self._servers.prune()
 
     def _tend_store(self) -> None:
         """Also the loop's clock: it waits a moment for a log line."""

@@ -37,6 +37,8 @@ class _Server:
         self.name, self._config = name, config
         self.ready, self.has_served, self._not_before, self._rest, self._last_words = False, False, 0.0, b"", ""
         self.process: subprocess.Popen[bytes] | None = None
+        #: When one that has been asked to stop is killed.
+        self._kill_at: float | None = None
 
     def __str__(self) -> str:
         return _OUR_OWN[self.name][1] if self.name in _OUR_OWN else f"the {self.name} service"
@@ -58,8 +60,38 @@ class _Server:
             if own:  # routes are of no use to it, and many would make this write wait for its start
                 pickle.dump(self._config.model_copy(update={"routes": ()}), process.stdin)
 
+    def configure(self, config: Config) -> bool:
+        """True if it must start again for these settings."""
+        old, self._config = self._config, config
+        if self.name == endpoints.API:  # its streams are worth keeping, and it asks the store about trunk groups
+            differs = (old.exchange, old.services) != (config.exchange, config.services)
+        else:
+            differs = self.name in _OUR_OWN and old != config
+        if differs:
+            self.dismiss()
+        return differs
+
+    def dismiss(self) -> None:
+        """Ask it to stop. `gone` says when it has."""
+        self.ready, self._not_before = False, 0.0
+        if self.process and self._kill_at is None:
+            self.process.terminate()
+            self._kill_at = time.monotonic() + _GRACE
+
+    def gone(self) -> bool:
+        if self.process and self._kill_at is not None:
+            if time.monotonic() > self._kill_at:
+                self.process.kill()
+            if self.process.poll() is not None:
+                assert self.process.stdout
+                self.process.stdout.close()
+                self.process, self._kill_at, self._rest, self._last_words = None, None, b"", ""
+        return self.process is None
+
     def tend(self) -> str | None:
         """If it has just ended, why."""
+        if self._kill_at is not None and not self.gone():
+            return None
         if self.process is None:
             if time.monotonic() >= self._not_before:
                 try:
@@ -93,17 +125,44 @@ class Servers:
         self._servers: dict[str, _Server] = {}
         self._troubles: dict[str, str] = {}
         self._for_subscribers = False
+        #: Those that a reload starts, until they are ready, and why one of them has failed.
+        self.on_trial: set[str] = set()
+        self._refusal = ""
+
+    def _wanted(self) -> list[str]:
+        names = [endpoints.API] if self._for_subscribers or self._config.exchange.api else []
+        names += [WEB] * bool(self._config.exchange.web) + [TRACER] * Settings.wanted(self._config)
+        return names + self._config.services.embedded * self._for_subscribers
+
+    def configure(self, config: Config) -> None:
+        self._config, self._refusal = config, ""
+        again = {name for name, server in self._servers.items() if server.configure(config)}
+        self.on_trial = {name for name in self._wanted() if name in again or name not in self._servers}
+
+    def take_refusal(self) -> str:
+        refusal, self._refusal = self._refusal, ""
+        return refusal
+
+    def prune(self) -> None:
+        """Stop those that the settings no longer ask for."""
+        for name in self._servers.keys() - self._wanted():
+            self._servers[name].dismiss()
+            self._troubles.pop(name, None)
+            if self._servers[name].gone():
+                del self._servers[name]
 
     def tend(self, *, subscribers: bool, first: bool) -> None:
         """`first` says that the exchange is still starting, so that a server which cannot start stops it."""
         self._for_subscribers |= subscribers
-        names = [endpoints.API] if self._for_subscribers or self._config.exchange.api else []
-        names += [WEB] * bool(self._config.exchange.web) + [TRACER] * Settings.wanted(self._config)
-        for name in names + self._config.services.embedded * self._for_subscribers:
+        for name in self._wanted():
             server = self._servers.get(name) or self._servers.setdefault(name, _Server(name, self._config))
             why = server.tend()
             if why and first:
                 raise Failure(f"{server} does not start: {why}")
+            if why and name in self.on_trial:
+                self._refusal = f"{server} does not start: {why}"
+            elif server.ready:
+                self.on_trial.discard(name)
             if why and self._troubles.get(name) != why:
                 self._troubles[name] = why
                 log.error("%s ended, and is started again: %s", server, why)
