@@ -38,6 +38,8 @@ def broken(*_):
         ("sip_link", "trunkline.links.sip.warning", broken, "planted"),
         ("exchange_isup", "trunkline.systems.group.Group._envelope", broken, "internal fault"),
         ("exchange_tup", "trunkline.systems.group.Group._envelope", lambda *_: None, "no call goes east"),
+        ("exchange_sip", "trunkline.systems.sip.session.ask_partner", broken, "internal fault"),
+        ("exchange_sip", "trunkline.systems.sip.trunk.Trunk._lingers", lambda *_: True, "never forgotten"),
         ("exchange_file", "trunkline.config.document._syntax_mistake", broken, "planted"),
         ("circuit", "trunkline.circuits.stored.CircuitCodec.encode", lambda *_: b"", "cannot be stored again"),
     ],
@@ -47,6 +49,13 @@ def test_a_target_notices_a_planted_fault(monkeypatch, name, place, fault, compl
     monkeypatch.setattr(place, fault)
     with pytest.raises((AssertionError, IndexError), match=complaint):
         run(name)
+
+
+def test_the_sip_scripts_get_into_their_dialogs():
+    target = TARGETS["exchange_sip"]
+    records = [record for script in target.seeds() for record in target.run(script)]
+    assert {record.in_group for record in records if record.answered} == {"pbx", "carrier", "lines"}
+    assert {record.cleared_by for record in records} == {"caller", "callee", "exchange"}
 
 
 def test_the_circuit_target_gets_past_the_checksum():

@@ -64,6 +64,18 @@ def test_our_reinvite_is_tried_again_when_the_far_end_asks_for_that():
     out.is_answered()
 
 
+def test_an_offer_that_is_taken_after_we_have_refused_it_is_undone():
+    net = SipTown()
+    out, into = talking(net)
+    out.sends("UPDATE", description(7000, version=2))
+    into.responds(100, to=(slow := into.expects("INVITE")))
+    net.advance(10)
+    out.expects(500)
+    into.responds(200, description(5080), to=slow), into.expects("ACK")
+    assert b"m=audio 5070" in sdp_of(into.accepts("INVITE", description(5080)))
+    net.pbx.expects_nothing()
+
+
 def test_after_a_collision_the_side_that_tries_again_first_wins():
     net = SipTown()
     out, into = talking(net)
