@@ -2,6 +2,7 @@
 
 from pydantic_core import PydanticUndefined
 
+from cluster.web import metrics
 from tests.needs import ROOT
 from trunkline import timers
 from trunkline.config import model, sip, subscribers
@@ -39,6 +40,13 @@ def timer_rows(rows):
 
     cells = [(f"`{row.name}`", time(row.default), allowed(row), row.waits_for, row.on_expiry) for row in rows]
     return table(("Timer", "Default", "Range", "Waits for", "On expiry"), cells)
+
+
+def metric_rows():
+    rows = [
+        (f"`{row.name}`", row.kind, ", ".join(f"`{each}`" for each in row.labels), row.help) for row in metrics.ROWS
+    ]
+    return table(("Metric", "Type", "Labels", "Meaning"), rows)
 
 
 def causes():
@@ -88,6 +96,8 @@ PARTS = {
         "sip": timer_rows(timers.SIP.values()),
         "lines": timer_rows(timers.LINES.values()),
     },
+    "tracing.md": {"tracing": keys(model.Tracing)},
+    "metrics.md": {"metrics": metric_rows()},
     "media.md": {"media": keys(model.GatewayMedia)},
     "interworking.md": {"causes": causes()},
     "sip.md": {"link": keys(sip.SipLink), "group": keys(sip.SipGroup)},

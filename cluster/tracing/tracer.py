@@ -27,9 +27,11 @@ from trunkline.mail import Sampling, Unreadable
 _ROUND, _LEASE = 0.2, 5.0
 #: After its record, a call's legs get this long to clear their circuits. SIP gives up after 32 s.
 _PATIENCE = 35.0
-#: Stream entries read in one round, and calls that may wait at once.
-_MOST_ENTRIES, _MOST_WAITING = 200, 5000
-#: With records that have waited this long, no new call is traced by chance.
+#: Stream entries read and traces made in one round, which must stay well inside the lease.
+_MOST_ENTRIES, _MOST_TRACES = 200, 300
+#: Past this many, calls are not waited for.
+_MOST_WAITING = 5000
+#: With records that have waited this long, no new call is traced.
 _BEHIND = 3.0
 #: `run` kills a child that takes longer to end.
 _FAREWELL = 2.0
@@ -52,14 +54,14 @@ class Tracer:
         self._waiting: dict[str, _Ended] = {}
         self._told: Sampling | None = None
         self._counted: Counter[str] = Counter()
-        self._behind = self._failing = False
+        self._behind = self._failing = self._more_due = False
 
     def round(self, *, last: bool = False) -> bool:
         """True if more is waiting."""
-        more = self._read()
+        more = (last or not self._more_due) and self._read()
         self._finish(last=last)
         self._publish()
-        return more
+        return more or self._more_due
 
     def _read(self) -> bool:
         entries, now = self._client.xrange(self._store.traced, count=_MOST_ENTRIES), time.monotonic()
@@ -79,7 +81,9 @@ class Tracer:
     def _finish(self, *, last: bool) -> None:
         now, store = time.monotonic(), self._store
         hurry = last or len(self._waiting) > _MOST_WAITING
-        if not (due := [trace for trace, ended in self._waiting.items() if hurry or ended.look_at <= now]):
+        due = [trace for trace, ended in self._waiting.items() if hurry or ended.look_at <= now]
+        self._more_due, due = len(due) > _MOST_TRACES, due if last else due[:_MOST_TRACES]
+        if not due:
             return
         with self._client.pipeline(transaction=False) as batch:
             for trace in due:
@@ -98,7 +102,7 @@ class Tracer:
     def _publish(self) -> None:
         store, collector = self._store, self._export.collector
         watched = self._client.zrangebyscore(store.watched, time.time(), "+inf")
-        sampling = Sampling(0.0 if self._behind else self._share, tuple(sorted(each.decode() for each in watched)))
+        sampling = Sampling() if self._behind else Sampling(self._share, tuple(sorted(map(bytes.decode, watched))))
         counts = Counter(made=self._export.made, exported=collector.exported)
         with self._client.pipeline() as batch:
             batch.set(store.sampling, msgspec.msgpack.encode(sampling), px=int(_LEASE * 1000))

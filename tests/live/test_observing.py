@@ -160,24 +160,33 @@ def test_wireshark_reads_a_live_capture_of_one_number_and_a_past_one_of_one_circ
     assert again.returncode == 1 and "exists already" in again.stderr
 
 
-def test_a_dead_collector_costs_no_call_and_leaves_nothing_in_the_store_and_the_history_is_bounded(net):
+def refuse_calls(net, rounds):
+    for _ in range(rounds):
+        net.west.sends(*(isup.iam(cic, "955500001F") for cic in range(1, 32)))
+        net.west.sends(*[isup.signal("RLC", net.west.expects("REL").cic) for _ in range(1, 32)])
+
+
+def test_a_dead_collector_costs_no_call_and_leaves_nothing_in_the_store(net):
+    wait_for(lambda: metric(net, "spans_exported_total") == metric(net, "spans_total"), "the earlier spans")
+    client, exported = net.store.client(), metric(net, "spans_exported_total")
     net.collector.stop()
-    client, cics = net.store.client(), range(1, 32)
     net.exchange.ask("trace", "9")
-    made, first = metric(net, "spans_total"), client.xrange(net.store.group("west").history, count=1)
-    for _ in range(200):
-        net.west.sends(*(isup.iam(cic, "955500001F") for cic in cics))
-        net.west.sends(*[isup.signal("RLC", net.west.expects("REL", cause=1).cic) for _ in cics])
-    caller_clears(net, 1, connect(net, 1, f"{TRACED}02"))
-    wait_for(lambda: metric(net, "spans_total") == made + 2 * 200 * 31 + 3, "the spans", 90)
-    assert not list(client.scan_iter(net.store.trace("*"))) and not client.xlen(net.store.traced)
-    history = client.xrange(net.store.group("west").history)
-    assert history[0] != first[0] and 250_000 < sum(len(fields[b"m"]) for _, fields in history) < 600_000
+    refuse_calls(net, 10)
+    caller_clears(net, 1, connect(net))
     wait_for(lambda: client.hget(net.store.tracer, "trouble"), "the tracer to say so", 60)
-    tracer = psutil.Process(net.exchange.status()["processes"]["tracer"])
+    wait_for(lambda: not list(client.scan_iter(net.store.trace("*"))), "the traces to leave the store")
+    assert metric(net, "spans_exported_total") == exported < metric(net, "spans_total") - 31
     net.collector.serve_grpc()
-    wait_for(lambda: not client.hget(net.store.tracer, "trouble"), "the collector to be found again", 90)
-    assert metric(net, "spans_exported_total") < made + 4096 + 2 * 512 and tracer.is_running()
+    wait_for(lambda: refuse_calls(net, 1) or not client.hget(net.store.tracer, "trouble"), "the collector", 60)
+    net.exchange.ask("trace", "--stop")
+
+
+def test_the_history_keeps_between_half_its_share_and_all_of_it(net):
+    client, key = net.store.client(), net.store.group("west").history
+    (first,) = client.xrange(key, count=1)
+    wait_for(lambda: refuse_calls(net, 20) or client.xrange(key, count=1) != [first], "the oldest half to go", 120)
+    assert 2**18 < sum(len(fields[b"m"]) for _, fields in client.xrange(key)) < 2**19
+    assert "older than" in net.exchange.ask("ladder", record_of(net, "955500001")["call"])
 
 
 def test_with_the_store_away_the_checks_fail_and_the_metrics_say_so(net):

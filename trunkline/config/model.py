@@ -83,7 +83,7 @@ class Exchange(Section):
     api: HostAndPort = key(
         "Where the [gRPC API](lines.md) listens, beside its socket in the state folder. It needs the token.", None
     )
-    web: HostAndPort = key("Where the console, the metrics and the health checks are served.", None)
+    web: HostAndPort = key("Where the console, and the [metrics and health checks](metrics.md), are served.", None)
     guard: Duration = key("How long a trunk group may take to accept a call before the next one is tried.", 5.0, "5s")
     overload: Duration = key(
         "How long a trunk group's mail may wait before it refuses new calls. Twice this is overload level 2.", 1.0, "1s"
@@ -94,7 +94,9 @@ class Exchange(Section):
     audit: Duration = key("How often each leg checks that its other leg still exists.", 300.0, "5min")
     country_code: CountryCode = key("Our country code. An international trunk group needs it.", "")
     history: Annotated[int, read_as(values.or_off(values.size))] = key(
-        "How much of the latest signalling the store keeps, for ladders and captures, or `off`.", 32 * 2**20, "32MB"
+        "How much of the latest signalling the store keeps, for [ladders and captures](captures.md#the-history), or `off`.",
+        32 * 2**20,
+        "32MB",
     )
     keep_records: Annotated[int, read_as(_days)] = key(
         "For how many days [call records](commands.md#retention) are kept, such as `90d`, or `all`.", 0, "all"
