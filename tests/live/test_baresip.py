@@ -7,7 +7,6 @@ ann, bob, cat -- paris -- ISUP -- lyon -- dan
 import json
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -56,8 +55,6 @@ class Towns:
         self.mgw = stack.enter_context(osmo_mgw.OsmoMgw(folder))
         self.paris = self._exchange("paris", 1, {"listen": ss7}, (ANN, BOB, CAT))
         self.lyon = self._exchange("lyon", 2, {"connect": ss7}, (DAN,))
-        starters = stack.enter_context(ThreadPoolExecutor())  # an exchange ends with the thread that started it
-        list(starters.map(stack.enter_context, (self.paris, self.lyon)))
         self.expects_idle()
         homes = {ANN: self.paris, BOB: self.paris, CAT: self.paris, DAN: self.lyon}
         self.phones = [
@@ -70,7 +67,8 @@ class Towns:
 
     def _exchange(self, name, code, ss7, numbers):
         (self._folder / name).mkdir()
-        return Launched(self._folder / name, exchange_file(name, code, ss7, self.mgw.address, numbers))
+        content = exchange_file(name, code, ss7, self.mgw.address, numbers)
+        return self._stack.enter_context(Launched(self._folder / name, content))
 
     def phone(self, name, home, number, password=PASSWORD, tone=400):
         address = f"127.0.0.1:{home.config.any_link('sip').listen.port}"
