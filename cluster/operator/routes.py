@@ -15,14 +15,14 @@ from cluster.subscribers.settings import SERVICES
 from trunkline.calls import borders
 from trunkline.calls.control import CallControl, DigitTimers
 from trunkline.calls.directory import Directory, signalled, written
-from trunkline.calls.events import Call, Release
-from trunkline.calls.legs import IncomingLeg
+from trunkline.calls.events import Call
 from trunkline.calls.routing import RouteTable, shortest
 from trunkline.calls.turn import Turn
 from trunkline.config import Config
 from trunkline.config.document import Document
 from trunkline.config.findings import Mistake
 from trunkline.config.model import LINES_GROUP, AnyGroup, Route
+from trunkline.config.running import without_routes
 from trunkline.config.sip import SipGroup
 from trunkline.config.text import read_text
 from trunkline.v1.subscribers_pb2 import Subscriber
@@ -44,10 +44,16 @@ def explain(config: Config, state: State | None, given: str, origin: str, nature
     analysed = borders.national(number, home) if source and source.international else number
     dialled = written(analysed, home)
     subscribers = [each.subscriber for each in islice(Registry(config, follow_file=not state).entries(dialled), 2)]
-    directory = Directory.of(each.number for each in subscribers)
-    leg, refusal = _try(config, origin, directory, Call(number, complete=True))
-    unfinished, _ = _try(config, origin, directory, Call(number))
-    describe, route = _describer(config, file), RouteTable(config.routes).match(analysed)
+    control, table = (
+        CallControl(without_routes(config), origin, Turn(), "", DigitTimers(0, 0)),
+        RouteTable(config.routes),
+    )
+    control.route_by(table)
+    control.directory = Directory.of(each.number for each in subscribers)
+    leg, unfinished = control.open(0, Call(number, complete=True)), control.open(0, Call(number))
+    refusal = control.route(leg)
+    control.route(unfinished)
+    describe, route = _describer(config, file), table.match(analysed)
     found: Row = {
         "number": analysed.digits,
         "nature": Nature(analysed.nature).name.lower(),
@@ -77,13 +83,6 @@ def explain(config: Config, state: State | None, given: str, origin: str, nature
     return found
 
 
-def _try(config: Config, origin: str, directory: Directory, call: Call) -> tuple[IncomingLeg, Release | None]:
-    control = CallControl(config, origin, Turn(), "explained", DigitTimers(0, 0))
-    control.directory = directory
-    leg = control.open(0, call)
-    return leg, control.route(leg)
-
-
 def _describer(config: Config, file: Path | None) -> Callable[[Route], Row]:
     try:
         document = Document(read_text(file, lambda _: None)) if file else None
@@ -91,7 +90,7 @@ def _describer(config: Config, file: Path | None) -> Callable[[Route], Row]:
         document = None
 
     def describe(route: Route) -> Row:
-        at = config.routes.index(route)
+        at = next(at for at, each in enumerate(config.routes) if each is route)
         return {
             "place": at + 1,
             "line": document and document.line(("routes", at)),
@@ -181,6 +180,10 @@ def _steps(config: Config, state: State | None, route: Route, number: Number) ->
     steps = []
     for step, share in enumerate(route.via, 1):
         for name, weight in share:
+            if name not in config.group_names:
+                waiting = Q850.NO_CIRCUIT_AVAILABLE, "its circuits wait for another trunk group to drain"
+                steps.append(_step(step, name, weight, number, waiting, 0))
+                continue
             group, sent = config.any_group(name), number
             if not isinstance(group, SipGroup) and group.international:
                 sent = borders.depart(Call(number), config.exchange.country_code, group.country_code).called
