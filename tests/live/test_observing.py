@@ -8,7 +8,6 @@ import urllib.error
 import urllib.request
 from types import SimpleNamespace
 
-import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 

@@ -94,7 +94,7 @@ class Exchange(Section):
     audit: Duration = key("How often each leg checks that its other leg still exists.", 300.0, "5min")
     country_code: CountryCode = key("Our country code. An international trunk group needs it.", "")
     history: Annotated[int, read_as(values.or_off(values.size))] = key(
-        "How much of the latest signalling the store keeps, for [ladders and captures](captures.md#the-history), or `off`.",
+        "How much signalling the store keeps for [ladders and captures](captures.md#the-history), or `off`.",
         32 * 2**20,
         "32MB",
     )
