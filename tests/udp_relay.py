@@ -1,4 +1,4 @@
-"""A UDP relay between two SCTP ends, which records their packets and loses those that a test chooses."""
+"""A UDP relay between two ends, which records their packets and loses those that a test chooses."""
 
 import select
 import socket
@@ -28,13 +28,15 @@ def chunks(packet):
 class Relay:
     """What comes to `port` goes on to `target`, and the answers go to whoever sent last."""
 
-    def __init__(self, target):
-        self.port, self.loses = free_port(), lambda _: False
+    def __init__(self, target, port=None):
+        self.port, self.loses = port or free_port(), lambda _: False
+        self.rewrites = lambda packet: packet
         #: Those that crossed, each after whether it went to the target.
         self.packets = []
         self.lost = []
         self._target, self._caller, self._closing = ("127.0.0.1", target), None, False
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
         self._socket.bind(("127.0.0.1", self.port))
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -50,7 +52,7 @@ class Relay:
                 self.lost.append(packet)
             else:
                 self.packets.append((inward, packet))
-                self._socket.sendto(packet, self._target if inward else self._caller)
+                self._socket.sendto(self.rewrites(packet), self._target if inward else self._caller)
 
     def close(self):
         self._closing = True
