@@ -69,6 +69,8 @@ class Store:
         self.tracer = f"{self._prefix}tracer"
         #: A sorted set of the numbers that are traced on demand, by when that ends.
         self.watched = f"{self._prefix}watched"
+        #: The stream of the actors' alarm bulletins that are not yet on disk, and what `run` says stands, as JSON.
+        self.bulletins, self.standing = f"{self._prefix}bulletins", f"{self._prefix}standing"
         self._pools: list[Any] = []
 
     def __str__(self) -> str:

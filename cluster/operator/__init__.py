@@ -13,6 +13,7 @@ import redis
 
 from actors.store import Store
 from cluster import in_force
+from cluster.alarms import reading
 from cluster.failure import Failure
 from cluster.operator import calls, circuits, links, logbook, orders, status, timers
 from cluster.operator.state import CONDITIONS, Row, State
@@ -101,6 +102,15 @@ class Operator(State):
 
     def status(self) -> dict[str, Any]:
         return status.read(self)
+
+    def alarms(self, *, history: bool = False, since: str = "") -> list[Row]:
+        """Those that stand, the worst first. `cluster.alarms.entry.plain` has the keys.
+
+        With `history`, or a `since` like "2h", also those that have cleared, oldest first. That needs the state folder.
+        """
+        if history or since:
+            return reading.history(self.config.exchange, since, self.client.get(self.store.standing))
+        return reading.standing(self.store, self.client)
 
     def circuits(self, group: str = "", cics: str = "", state: str = "") -> list[Row]:
         return circuits.read(self, group, cics, state)
