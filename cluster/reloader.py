@@ -103,7 +103,7 @@ class Reloader(threading.Thread):
             except (redis.RedisError, msgspec.DecodeError, _Late, _Refused):
                 pass  # `run` reports a store that is away, and the supervisor an actor that does not start
             except Exception:
-                log.exception("a reload met an internal fault")
+                log.exception("a drain met an internal fault")
             self.busy = False
 
     def _keep(self) -> None:
@@ -122,6 +122,9 @@ class Reloader(threading.Thread):
             outcome.result, outcome.changes, outcome.draining, outcome.mistakes = "refused", [], [], list(refused.args)
         except _Late as late:
             outcome.result, outcome.mistakes = "late", [str(late)]
+        except Exception:
+            log.exception("a reload met an internal fault")
+            outcome.result, outcome.mistakes = "late", ["the reload met an internal fault; see the log"]
         if not request.dry_run:
             _log(request, outcome)
         if request.id:
@@ -184,13 +187,14 @@ class Reloader(threading.Thread):
             raise _Refused(*error.args) from None
 
     def _bring_in(self, config: Config, routes: PackedRoutes) -> None:
+        self.trouble = ""
         if (edition := Edition.of(config, routes)).digest != self.issue.edition.digest:
             self._remember(edition.config)
             self._publisher.address(edition.config)
-            self.trouble, self.issue = "", Issue(self.issue.serial + 1, edition)
+            self.issue = Issue(self.issue.serial + 1, edition)
             with suppress(redis.RedisError):
                 self._keep()
-            self._wait(lambda: self.applied == self.issue.serial, "every link and trunk group")
+        self._wait(lambda: self.applied == self.issue.serial, "every link and trunk group")
 
     def _serve(self, config: Config) -> None:
         self.trouble, self.for_servers = "", running.without_routes(config)

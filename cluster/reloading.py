@@ -9,6 +9,7 @@ import msgspec
 import redis
 
 from actors.store import Store
+from cluster import operator
 from cluster.failure import Failure
 from trunkline.config import Config
 
@@ -51,15 +52,8 @@ def reload(config: Config, *, dry_run: bool = False, by: str = "the operator", p
 
     It raises `Failure` if the exchange is not running, cannot be reached, or has not answered in time.
     """
-    store, request = Store(config), Request(secrets.token_hex(8), dry_run, by)
-    stopped = f"exchange {config.exchange.name} is not running; start it with `trunkline run`"
-    try:
-        with store.client() as client:
-            if not client.exists(store.running):
-                raise Failure(stopped)
-            return _ask(store, client, request, patience)
-    except (redis.RedisError, FileNotFoundError, PermissionError, ValueError, TypeError) as error:
-        raise Failure(f"cannot reach {store} of exchange {config.exchange.name}: {error}") from None
+    with operator.connect(config) as exchange:
+        return _ask(exchange.store, exchange.client, Request(secrets.token_hex(8), dry_run, by), patience)
 
 
 def _ask(store: Store, client: Any, request: Request, patience: float) -> Outcome:

@@ -281,3 +281,14 @@ def test_a_removed_group_leaves_no_connection_on_its_gateway():
     caller_clears(net, 1, out)
     assert (list(net.paris.store), len(net.mgw.connections)) == (["east"], 0)
     assert running.gateway_places(net.paris.config, "mgw") == {"east": 1}
+
+
+def test_tup_circuits_drain_too():
+    net = Transit("tup", east={"cics": "1-4"})
+    out = connect(net, protocol="tup")
+    net.paris.reload(file("tup", east={"cics": "4"}))
+    assert [net.east.expects("MGB", 1).range.span for _ in range(2)] == [2, 2]
+    net.east.sends(words("tup").group("MBA", 1, 2, 0b111))
+    caller_clears(net, 1, out, "tup")
+    assert cics(net, "east") == (4,)
+    net.expects_idle()

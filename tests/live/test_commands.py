@@ -186,13 +186,14 @@ def test_a_far_end_that_is_away_cannot_be_queried(exchange):
     assert "point code 3000 is not reachable" in complaint(exchange, "query north 1")
 
 
-def test_a_trunk_group_added_to_the_file_needs_a_restart(exchange):
+def test_a_trunk_group_added_to_the_file_needs_a_reload(exchange):
     original = exchange.file.read_text()
     content = json.loads(original)
     content["trunk_groups"].append({"name": "new", "protocol": "isup", "point_code": 3000, "cics": "5"})
     exchange.file.write_text(json.dumps(content))
     try:
-        assert "has no trunk group new; restart it" in complaint(exchange, "block new 5")
-        assert exchange.groups()["new"]["pid"] is None
+        refused = exchange.command("block", "new", "5")
+        assert refused.returncode == 2 and "there is no trunk group 'new'" in refused.stderr
+        assert "new" not in exchange.groups() and exchange.status()["file_edited"]
     finally:
         exchange.file.write_text(original)

@@ -155,7 +155,7 @@ class TestOneExchangeOverSeveralLives:
     ("number", "once_there_is"),
     [
         (signal.SIGINT, "valkey-server"),
-        (signal.SIGHUP, "gcs_server"),
+        (signal.SIGTERM, "gcs_server"),
         (signal.SIGTERM, "raylet"),
         (signal.SIGKILL, "raylet"),
     ],
@@ -165,7 +165,7 @@ def test_a_signal_during_the_start_leaves_no_process(tmp_path, number, once_ther
     exchange, before = prepared(tmp_path), descendants()
     with exchange.log.open("w") as log:
         command = tethered(*COMMAND, "run", str(exchange.file))
-        process = subprocess.Popen(command, stdout=log, stderr=log, process_group=0, preexec_fn=hears_hang_ups)
+        process = subprocess.Popen(command, stdout=log, stderr=log, process_group=0)
     wait_for(lambda: once_there_is in living(descendants() - before).values(), once_there_is, 120)
     os.killpg(process.pid, number)
     status = process.wait()
@@ -175,10 +175,6 @@ def test_a_signal_during_the_start_leaves_no_process(tmp_path, number, once_ther
         assert (status, living(descendants() - before)) == (0, {})
     assert not (exchange.config.exchange.state_dir / "scratch").exists()
     assert "Traceback" not in exchange.log.read_text()
-
-
-def hears_hang_ups():
-    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
 
 
 def test_a_port_in_use(tmp_path):

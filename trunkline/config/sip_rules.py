@@ -5,7 +5,8 @@ from itertools import combinations
 
 from trunkline.config import certificates
 from trunkline.config.findings import Where, quote, suggest
-from trunkline.config.model import AnyLink, Config, Link
+from trunkline.config.model import Config, Link
+from trunkline.config.running import beneath
 from trunkline.config.sip import SipGroup, SipLink, Source
 from trunkline.wire.sip.tokens import group_key
 
@@ -66,11 +67,6 @@ def _link(here: Where, link: SipLink) -> Remarks:
             yield (*here, key), f"`{key}` goes with a `sip+tls://` address"
 
 
-def _beneath(link: AnyLink) -> str:
-    scheme = link.address.scheme
-    return "TCP" if scheme.endswith(("tcp", "tls")) else "SCTP" if scheme == "sctp" else "UDP"
-
-
 def _shared_ports(config: Config) -> Remarks:
     listening = [(at, link, link.listen) for at, link in enumerate(config.links) if link.listen]
     for (_, first, theirs), (at, link, ours) in combinations(listening, 2):
@@ -78,8 +74,8 @@ def _shared_ports(config: Config) -> Remarks:
             continue
         hosts = ours.host, theirs.host
         overlap = hosts[0] == hosts[1] or (any(map(_everywhere, hosts)) and (":" in hosts[0]) == (":" in hosts[1]))
-        if overlap and _beneath(first) == _beneath(link):
-            yield ("links", at, "listen"), f"link {quote(first.name)} has {_beneath(link)} port {ours.port} already"
+        if overlap and beneath(first) == beneath(link):
+            yield ("links", at, "listen"), f"link {quote(first.name)} has {beneath(link)} port {ours.port} already"
 
 
 def _group(config: Config, here: Where, group: SipGroup) -> Remarks:
