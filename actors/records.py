@@ -62,7 +62,8 @@ def read(
     address = f"{(state_dir / FILE_NAME).as_uri()}?mode=ro"
     with closing(sqlite3.connect(address, uri=True, check_same_thread=False)) as database:
         _check_format(database)
-        after, newest = 0, database.execute("SELECT max(rowid) FROM calls").fetchone()[0]
+        after: int | None = 0
+        newest = database.execute("SELECT max(rowid) FROM calls").fetchone()[0]
         chosen = f"FROM calls WHERE rowid > ? AND rowid <= ? AND {condition} ORDER BY rowid"
         if last is not None:
             first = f"SELECT min(rowid) - 1 FROM (SELECT rowid {chosen} DESC LIMIT ?)"

@@ -64,7 +64,9 @@ def _described(name: str, given: dict[str, Any]) -> str:
     from cluster.subscribers import settings as profile
 
     if name == "import":
-        return f"imports subscribers from {given['file'].absolute()}" + ", and removes all others" * given["replace"]
+        return f"imports subscribers from {given['file'].absolute()}" + ", and removes all others" * bool(
+            given["replace"]
+        )
     if name == "remove":
         return f"removes {subscribers(given['numbers'])}"
     keys = [key for word in given["words"] or () if "=" in word and (key := profile.key_for(word.partition("=")[0]))]

@@ -200,3 +200,8 @@ def test_a_route_is_explained_as_it_runs_until_the_reload(exchange, ends, api):
 
 def test_old_records_are_pruned(api):
     wait_for(lambda: [each.call for each in api("ListCallRecords", group="old")] == ["1 days"], "the pruning", 60)
+
+
+def test_a_move_is_logged(exchange):
+    assert "north has moved" in json.loads(exchange.ask("move", "north", "--json", "--wait", "50"))["summary"]
+    logs(exchange, local_user(), "moves north")
