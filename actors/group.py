@@ -30,7 +30,7 @@ from actors.store import Store
 from actors.subscribers import read_directory, unwrap
 from trunkline.calls.records import CallRecord
 from trunkline.calls.routing import RouteTable
-from trunkline.calls.turn import Notice, Severity
+from trunkline.calls.turn import Notice
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 from trunkline.group import Takeover, salvage
@@ -129,7 +129,7 @@ class GroupOwner:
             try:
                 mail += unpack_group_mail(entry)
             except Unreadable as error:
-                unreadable.append(Notice(Severity.ALARM, "unreadable_mail", f"a batch of mail is skipped: {error}"))
+                unreadable.append(Notice.raising("unreadable_mail", f"a batch of mail is skipped: {error}"))
         mail = self._with_subscribers(mail)
         # Mail that waited for a new owner, or for the store, is no sign of overload.
         waited = now - max(self._batch.first + self._skew, self._started) if self._batch.entries else 0.0

@@ -11,10 +11,12 @@ from typing import Any
 
 import msgspec
 
+from actors.bulletins import Standing
 from actors.link_loops import CannotStart, LinkLoops, explain
 from actors.ownership import Grant
 from actors.transports import TRANSPORTS
 from actors.transports.channel import MOST_UNSENT, Channel, Unavailable
+from trunkline.alarms import CATALOGUE
 from trunkline.config import Config
 from trunkline.links.link import Link
 from trunkline.links.siege import Siege
@@ -112,6 +114,10 @@ class LinkOwner(LinkLoops):
 
     def _lease(self) -> bytes:
         return msgspec.msgpack.encode(self.link.reach)
+
+    def _standing(self) -> Standing:
+        missing = [code for code, associations in self.link.reach.items() if not associations]
+        return {CATALOGUE["link_down"].meaning: missing} if missing else {}
 
     def _announce(self) -> None:
         self.link.announce()

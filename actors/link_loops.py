@@ -17,9 +17,10 @@ from typing import Any
 import redis
 import uvloop
 
-from actors.ownership import LOAD_SCRIPT, RENEWAL, RETRY, Grant, Ownership, pack_command, retry_pause
+from actors.bulletins import Standing
+from actors.ownership import LOAD_SCRIPT, RENEWAL, RETRY, Grant, Ownership, Report, pack_command, retry_pause
 from actors.store import Store
-from trunkline.calls.turn import Journal, Severity
+from trunkline.calls.turn import Journal
 from trunkline.config import Config
 from trunkline.mail import ToLink, Unreadable, unpack_link_mail
 
@@ -52,6 +53,7 @@ class LinkLoops(ABC):
         self._loop = uvloop.new_event_loop()
         self._writer = store.async_connection()
         self._committing_since: float | None = None
+        self._leased, self._report = b"", Report()
         try:
             self._loop.run_until_complete(self._open())
         except CannotStart:
@@ -91,6 +93,10 @@ class LinkLoops(ABC):
 
     def _announce(self) -> None:  # noqa: B027
         """The store has lost data, so say again what the trunk groups must know."""
+
+    def _standing(self) -> Standing:
+        """Its alarms. They change only with its lease."""
+        return {}
 
     def run(self) -> None:
         self._loop.run_until_complete(self._serve())
@@ -133,7 +139,9 @@ class LinkLoops(ABC):
         mailboxes = self._mailboxes
         streams = [(mailboxes[group], items) for group, items in self._take_mail().items() if group in mailboxes]
         taken, lease = self._uncommitted, self._lease()
-        command = ownership.commit(streams, *self._journal.take(), lease=lease)
+        if lease != self._leased:
+            self._leased, self._report = lease, Report(standing=self._standing())
+        command = ownership.commit(streams, *self._journal.take(), lease=lease, report=self._report)
         # An idle commit, or a large one, also looks at how far behind the trunk groups are.
         watched = list(self._mailboxes.values()) if not streams or taken > 100 or self._paused else []
         lengths = b"".join(pack_command(("XLEN", mailbox)) for mailbox in watched)
@@ -165,7 +173,7 @@ class LinkLoops(ABC):
                 try:
                     items += unpack_link_mail(entry)
                 except Unreadable as error:
-                    self._journal.note("unreadable_mail", f"a batch of mail is skipped: {error}", Severity.ALARM)
+                    self._journal.raise_alarm("unreadable_mail", f"a batch of mail is skipped: {error}")
             self._transmit(items)
 
     async def _clock_loop(self) -> None:

@@ -23,10 +23,11 @@ from typing import Any, NamedTuple, cast
 import hiredis
 import redis
 
+from actors.bulletins import Herald, Standing
 from actors.log import Limiter
 from actors.store import Store
 from trunkline import mail
-from trunkline.calls.turn import Notice, Severity
+from trunkline.calls.turn import Notice
 
 #: An owner commits at least this often, and its lease lasts this long.
 RENEWAL, LEASE = 0.25, 2.0
@@ -76,6 +77,8 @@ class Report(NamedTuple):
     history_size: int = 0
     #: Pages by the key of their trace.
     traces: Mapping[str, bytes] = {}
+    #: The alarms that stand, if this turn has looked.
+    standing: Standing | None = None
 
 
 _NO_REPORT = Report()
@@ -91,6 +94,7 @@ class Ownership:
         keys = store.keys(grant.kind, grant.name)
         self.epoch, self._store, self._keys = grant.epoch, store, keys
         self._turn, self._limiter = 0, Limiter(f"{grant.kind} {grant.name}")
+        self._herald = Herald(f"{grant.kind} {grant.name}", grant.epoch)
         self._own_keys = keys.owner, keys.mailbox, keys.circuits, keys.counters, keys.lease, keys.history
         with store.client() as client, client.pipeline() as load:
             seen, circuits = load.hget(keys.owner, "seen").hgetall(keys.circuits).execute(raise_on_error=False)
@@ -132,19 +136,25 @@ class Ownership:
         self.circuits.update(changed)
         for cic in dropped:
             del self.circuits[cic]
-        self._pending = _entries(streams), counts, self._limiter.lines(counts, notices, time.monotonic()), lease
+        entries = _entries(streams)
+        if (notices or report.standing is not None) and (bulletin := self._herald.tell(notices, report.standing)):
+            entries.append((self._store.bulletins, bulletin))
+        self._pending = entries, counts, self._limiter.lines(counts, notices, time.monotonic()), lease
         return self._command(changed, dropped, b"")
 
     def write_back(self, before: Streams, lease: bytes) -> bytes:
         """The pending commit again, with every circuit, and with `before` ahead of its own mail."""
         entries, counts, lines, _ = self._pending
-        notice = Notice(Severity.ALARM, "write_backs", "the store has lost data, so the state is written back")
+        notice = Notice.raising("write_backs", "the store has lost data, so the state is written back")
         lines = lines + self._limiter.lines(Counter([notice.kind]), [notice], time.monotonic())
+        self._herald.tell([notice], None)
+        bulletins = [(self._store.bulletins, each) for each in self._herald.recent]
+        entries = bulletins + [each for each in entries if each[0] != self._store.bulletins]
         self._pending = _entries(before) + entries, counts + Counter([notice.kind]), lines, lease
         return self._command(self.circuits, (), self._cursor)
 
     def _command(self, changed: Mapping[int, bytes], dropped: Sequence[int], cursor: bytes) -> bytes:
-        (entries, counts, lines, lease), (glance, page, history_size, traces) = self._pending, self._report
+        (entries, counts, lines, lease), (glance, page, history_size, traces, _) = self._pending, self._report
         entries = [*entries, *traces.items()]
         milliseconds, _, sequence = self._cursor.partition(b"-")
         return pack_command(

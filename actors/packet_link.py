@@ -18,7 +18,7 @@ from actors.transports.carrier import Carrier
 from actors.transports.datagrams import Datagrams
 from actors.transports.names import Names, own_address
 from actors.transports.streams import Streams
-from trunkline.calls.turn import Journal, Severity
+from trunkline.calls.turn import Journal
 from trunkline.config import Config, certificates
 from trunkline.config.sip import SipLink
 from trunkline.links.packets import Delivery, PacketSorter
@@ -143,4 +143,4 @@ class PacketLinkOwner(LinkLoops):
     def _besiege(self, store_away: bool) -> None:
         self._sorter.store_away = store_away
         if store_away:
-            self._journal.note("sieges", "the store was away, so new calls were refused", Severity.ALARM)
+            self._journal.raise_alarm("sieges", "the store was away, so new calls were refused")

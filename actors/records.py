@@ -4,7 +4,6 @@ A batch leaves the store only after the database has committed it, and the call'
 crash at any point neither loses a record nor doubles one.
 """
 
-import logging
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -16,6 +15,7 @@ import redis
 from msgspec.structs import astuple
 
 from actors.store import Store
+from trunkline import logs
 from trunkline.calls.records import CallRecord
 from trunkline.mail import Unreadable, unpack_records
 
@@ -41,8 +41,6 @@ _MOST_ENTRIES = 2000
 _PAGE = 1000
 #: A record that seems to end later than this from now was written by a wrong clock.
 _CLOCK_ERROR = 3600.0
-
-log = logging.getLogger("trunkline")
 
 
 def _check_format(database: sqlite3.Connection) -> int:
@@ -120,7 +118,8 @@ class Recorder(threading.Thread):
                 pass  # `run` reports a store that is away
             except sqlite3.Error as error:
                 if not self.failing:
-                    log.error("call records cannot be written, so they wait in the store: %s", error)
+                    text = f"call records cannot be written, so they wait in the store: {error}"
+                    logs.raise_alarm("records_waiting", text)
                 self.failing = True
             if last_round:
                 return
@@ -135,13 +134,14 @@ class Recorder(threading.Thread):
                 done.append(entry_id)
             except Unreadable as error:
                 kept = entry_id.decode()
-                log.error("the call records in entry %s of %s stay there unread: %s", kept, self._stream, error)
+                text = f"the call records in entry {kept} of {self._stream} stay there unread: {error}"
+                logs.raise_alarm("unreadable_records", text)
         if done:
             with self._database:
                 self._database.executemany(_INSERT, rows)
             self._client.xdel(self._stream, *done)
             if self.failing:
-                log.info("call records are being written again")
+                logs.clear_alarm("records_waiting", "call records are being written again")
             self.failing = False
         if kept:
             self._after = f"({kept}"

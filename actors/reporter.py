@@ -33,7 +33,8 @@ class Reporter:
         steps, traced = group.history.take()
         page = pack_page(group.name, now, steps) if steps and self._size else b""
         traces = {self._store.trace(trace): pack_page(group.name, now, each) for trace, each in traced.items()}
-        return Report(self._look(group, counts, now) if renewing else b"", page, self._size, traces)
+        glance = self._look(group, counts, now) if renewing else b""
+        return Report(glance, page, self._size, traces, self._glance.alarms if renewing and self._glance else None)
 
     def _look(self, group: BaseGroup, counts: Counter[str], now: float) -> bytes:
         last, self._glance = self._glance, group.glance()

@@ -73,6 +73,7 @@ def print_status(status: dict[str, Any]) -> None:
     )
     notes += [*status.get("draining", ()), *(f"ALARM {alarm}" for alarm in status["alarms"])]
     notes += [f"ALARM {each['name']} CIC {one['cics']}: {one['alarm']}" for each in groups for one in each["alarms"]]
+    notes += [f"ALARM lately, {incident}" for incident in status.get("incidents", ())]
     for kind, owners in (("link", links), ("trunk group", groups)):
         notes += (
             f"{kind} {each['name']}: {', '.join(f'{name} {count}' for name, count in each['counters'].items())}"

@@ -24,7 +24,7 @@ class Plan(NamedTuple):
 
 
 class Report(NamedTuple):
-    #: ready, news, alarm or failure. And of an issue: applied, with its serial, or refused, with why.
+    #: ready, news, "alarm NAME SOURCE" or failure. And of an issue: applied, with its serial, or refused, with why.
     kind: str
     text: str
 

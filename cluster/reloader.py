@@ -10,6 +10,7 @@ import logging
 import sqlite3
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -26,6 +27,7 @@ from cluster.plan import Issue
 from cluster.reloading import PATIENCE, Outcome, Request, outcome_key, requests_key
 from cluster.subscribers.publisher import Publisher
 from cluster.subscribers.registry import Registry
+from trunkline import logs
 from trunkline.config import Config, ConfigError, Finding, changes, load, running
 from trunkline.group import Glance
 
@@ -103,7 +105,7 @@ class Reloader(threading.Thread):
             except (redis.RedisError, msgspec.DecodeError, _Late, _Refused):
                 pass  # `run` reports a store that is away, and the supervisor an actor that does not start
             except Exception:
-                log.exception("a drain met an internal fault")
+                logs.raise_alarm("faults", f"a drain met an internal fault\n{traceback.format_exc()}")
             self.busy = False
 
     def _keep(self) -> None:
@@ -123,7 +125,7 @@ class Reloader(threading.Thread):
         except _Late as late:
             outcome.result, outcome.mistakes = "late", [str(late)]
         except Exception:
-            log.exception("a reload met an internal fault")
+            logs.raise_alarm("faults", f"a reload met an internal fault\n{traceback.format_exc()}")
             outcome.result, outcome.mistakes = "late", ["the reload met an internal fault; see the log"]
         if not request.dry_run:
             _log(request, outcome)
@@ -251,8 +253,9 @@ def _log(request: Request, outcome: Outcome) -> None:
     for warning in outcome.warnings:
         log.warning("%s", warning)
     if outcome.result == "refused":
-        log.error("a reload by %s is refused, and nothing has changed: %s", by, "; ".join(outcome.mistakes))
+        mistakes = "; ".join(outcome.mistakes)
+        logs.raise_alarm("reload_refused", f"a reload by {by} is refused, and nothing has changed: {mistakes}")
         return
     log.info("reloaded by %s: %s", by, "; ".join(outcome.changes + outcome.draining) or "nothing has changed")
     for mistake in outcome.mistakes:
-        log.error("the reload is not yet in effect: %s", mistake)
+        logs.raise_alarm("reload_late", f"the reload is not yet in effect: {mistake}")

@@ -26,6 +26,7 @@ from actors import log as actor_log
 from actors.ownership import RENEWAL
 from actors.records import FILE_NAME, Recorder
 from actors.store import Store
+from cluster.alarms.warden import Warden
 from cluster.embedded_store import EmbeddedStore
 from cluster.failure import Failure
 from cluster.reloader import Reloader
@@ -33,6 +34,7 @@ from cluster.servers import Servers
 from cluster.subscribers.publisher import Publisher
 from cluster.supervision import RayProcesses
 from cluster.tether import adopt_orphans
+from trunkline import logs
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 
@@ -100,6 +102,9 @@ class Exchange:
                 self._recorder = recorder = Recorder(self._store, state_dir)
             except sqlite3.Error as error:
                 raise Failure(f"cannot use the call records in {state_dir / FILE_NAME}: {error}") from None
+            self._warden = Warden(self._store, self._config)
+            self._warden.start()
+            stack.callback(self._warden.stop)
             recorder.start()
             stack.callback(recorder.stop)
             self._start_publisher()
@@ -149,6 +154,7 @@ class Exchange:
             self._client.delete(self._store.running)
 
     def _stop_ray(self) -> None:
+        self._warden.ready = self._ready and not self._stopping  # leases that we end ourselves raise no alarm
         others = [*self._servers.pids().values(), self._embedded and self._embedded.process.pid]
         self._ray.stop([pid for pid in others if pid], leave_actors=self._leaving)
 
@@ -167,6 +173,7 @@ class Exchange:
                 self._ready, self._renew_at = True, 0.0
                 self._tend_store()  # so that `status` agrees at once
                 self._reloader.start()
+                self._warden.ready = True
                 print(f"ready: {self._summary()}", flush=True)
             elif time.monotonic() > deadline:
                 late = f"Ray has not started the actors in time: see {self._ray.keep_log()}"
@@ -177,6 +184,7 @@ class Exchange:
         if self._hung_up:
             self._hung_up, reloader.hung_up = False, True
         if reloader.issue is not self._ray.issue:
+            self._warden.config = reloader.issue.edition.config  # before a new actor can raise an alarm
             self._ray.hand_on(reloader.issue)
         if (wanted := reloader.for_servers) is not self._config:
             self._config = wanted
@@ -192,21 +200,21 @@ class Exchange:
         """Also the loop's clock: it waits a moment for a log line."""
         try:
             if self._embedded and self._embedded.process.poll() is not None:
-                log.error("the embedded store died, and is started again from its file")
+                logs.raise_alarm("store_died", "the embedded store died, and is started again from its file")
                 self._embedded.start()
             if time.monotonic() >= self._renew_at:
                 self._renew()
                 self._renew_at = time.monotonic() + RENEWAL
             if message := self._lines.get_message(timeout=0.1):
-                log.log(*actor_log.parse(message["data"]))
+                logs.relay(*actor_log.parse(message["data"]))
         except redis.RedisError as error:
             if not self._store_away:
-                log.error("%s is away, so signalling waits: %s", self._store, error)
+                logs.raise_alarm("store_away", f"{self._store} is away, so signalling waits: {error}")
             self._store_away, self._renew_at = True, 0.0
             time.sleep(0.1)
         else:
             if self._store_away:
-                log.info("%s is back", self._store)
+                logs.clear_alarm("store_away", f"{self._store} is back")
             self._store_away = False
 
     def _renew(self) -> None:
@@ -215,9 +223,10 @@ class Exchange:
             embedded.mind_the_disk()
         standing = {_MEMORY_ONLY: embedded and embedded.memory_only, _RECORDS_WAIT: self._recorder.failing}
         alarms = [alarm for alarm, stands in standing.items() if stands]
-        if (_MEMORY_ONLY in alarms) != (_MEMORY_ONLY in self._alarms):
-            lost = _MEMORY_ONLY in alarms
-            log.log(logging.ERROR if lost else logging.INFO, _MEMORY_ONLY if lost else "the store has its file again")
+        if _MEMORY_ONLY in alarms and _MEMORY_ONLY not in self._alarms:
+            logs.raise_alarm("store_memory_only", _MEMORY_ONLY)
+        elif _MEMORY_ONLY in self._alarms and _MEMORY_ONLY not in alarms:
+            logs.clear_alarm("store_memory_only", "the store has its file again")
         self._alarms = alarms
         processes = {**self._ray.pids(), "store": embedded.process.pid if embedded else None, **self._servers.pids()}
         self._has_lines = bool(self._client.exists(self._store.group(LINES_GROUP).lease))
@@ -245,21 +254,25 @@ class Exchange:
                 self._actors_ready = True
             elif kind == "failure" and not self._ready:
                 raise Failure(text)
+            elif kind == "failure":
+                logs.raise_alarm("supervisor_ended", text, "supervisor")
+            elif kind.startswith("alarm "):
+                _, name, source = kind.split(" ", 2)
+                logs.raise_alarm(name, text, source)
             else:
-                log.log(
-                    logging.INFO if kind in ("ready", "news") else logging.ERROR, "%s", text or "supervision is back"
-                )
+                log.info("%s", text or "supervision is back", extra={"source": "supervisor", "kind": kind})
         if self._stopping or not (headless or (unsupervised and time.monotonic() >= self._restart_at)):
             return
         why = ray.last_words(ray.head if ray.head and headless else ray.supervisor)
         if not self._ready:
             raise Failure(f"Ray does not start: {why}")
         if headless:
-            log.error("Ray's head ended, so the actors are rebuilt from the store: %s", why)
+            logs.raise_alarm("ray_ended", f"Ray's head ended, so the actors are rebuilt from the store: {why}")
             self._stop_ray()
             self._ray = RayProcesses(self._reloader.issue, first=False)
         else:
-            log.error("the supervisor ended, and a new one takes over its actors: %s", why)
+            text = f"the supervisor ended, and a new one takes over its actors: {why}"
+            logs.raise_alarm("supervisor_ended", text, "supervisor")
             ray.start_supervisor(first=False)
             self._restart_at = time.monotonic() + _SUPERVISOR_PAUSE
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 from cluster.failure import Failure
 from cluster.tether import tethered
 from cluster.tracing.settings import Settings
-from trunkline import endpoints
+from trunkline import endpoints, logs
 from trunkline.config import Config
 
 #: A server that ends before it is ready is followed no sooner than this.
@@ -28,8 +28,6 @@ _OUR_OWN = {
     WEB: ("cluster.web", "the web server"),
     TRACER: ("cluster.tracing", "the tracer"),
 }
-
-log = logging.getLogger("trunkline")
 
 
 class _Server:
@@ -107,9 +105,9 @@ class _Server:
             if line.startswith("ready"):
                 self.ready = self.has_served = True
             elif self.ready:
-                log.warning("%s: %s", self, line)
+                logs.relay(logging.WARNING, f"server {self.name}", *logs.from_child(line), called=str(self))
             else:
-                self._last_words = line
+                self._last_words = logs.from_child(line)[1].rpartition("\n")[2]
         if status is None:
             return None
         output.close()
@@ -147,7 +145,8 @@ class Servers:
         """Stop those that the settings no longer ask for."""
         for name in self._servers.keys() - self._wanted():
             self._servers[name].dismiss()
-            self._troubles.pop(name, None)
+            if self._troubles.pop(name, None):
+                logs.clear_alarm("server_down", f"{self._servers[name]} is no longer wanted", f"server {name}")
             if self._servers[name].gone():
                 del self._servers[name]
 
@@ -165,10 +164,10 @@ class Servers:
                 self.on_trial.discard(name)
             if why and self._troubles.get(name) != why:
                 self._troubles[name] = why
-                log.error("%s ended, and is started again: %s", server, why)
+                logs.raise_alarm("server_down", f"{server} ended, and is started again: {why}", f"server {name}")
             elif server.ready and name in self._troubles:
                 del self._troubles[name]
-                log.info("%s is back", server)
+                logs.clear_alarm("server_down", f"{server} is back", f"server {name}")
 
     @property
     def ready(self) -> bool:

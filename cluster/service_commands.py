@@ -2,13 +2,13 @@
 
 import ipaddress
 import json
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cluster import log_options
 from cluster.arguments import DEFAULT_FILE, Running
 from cluster.failure import Failure, Misuse
 from services.catalogue import PORTS, RECORDS
@@ -53,7 +53,7 @@ def _serve(name: str, listen: str, token_file: Path | None, records: Path = Path
     if address.other_hosts:
         raise Misuse("--listen: give one host")
     if not token_file and not _loopback(address.host):
-        print(f"warning: anyone who can reach {address} can use this server; give it a --token-file", file=sys.stderr)
+        log_options.warn(f"warning: anyone who can reach {address} can use this server; give it a --token-file")
     try:
         running.run(name, str(address), records, serving.read_token(token_file) if token_file else "")
     except serving.CannotServe as error:

@@ -2,13 +2,14 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 
 from actors.group import decode_reach
 from actors.store import Store
+from cluster.alarms.entry import Entry, decode_standing
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP, Link, TrunkGroup
 from trunkline.config.sip import SipGroup
@@ -66,6 +67,8 @@ class Snapshot:
     tracer_trouble: str
     #: Batches of call records that are not yet in the database.
     records_waiting: int
+    #: The alarms that stand, as `run` has last said.
+    alarms: list[Entry] = field(default_factory=list)
 
 
 def _counts(fields: dict[bytes, bytes]) -> Counter[str]:
@@ -77,13 +80,14 @@ def take(client: Any, config: Config) -> Snapshot:
     store = Store(config)
     places = [*(store.link(link.name) for link in config.links), *map(store.group, config.group_names)]
     with client.pipeline(transaction=False) as batch:
-        batch.time().mget(store.running, store.supervision, store.condition, store.sampling)
+        batch.time().mget(store.running, store.supervision, store.condition, store.sampling, store.standing)
         batch.exists(store.directory).hgetall(store.tracer).xlen(store.records)
         for keys in places:
             batch.get(keys.lease).hgetall(keys.counters).xrange(keys.mailbox, count=1).hget(keys.owner, "glance")
         # A key that something else has written to reads as missing.
         replies: Any = [None if isinstance(one, Exception) else one for one in batch.execute(raise_on_error=False)]
-    (seconds, microseconds), (running, supervision, condition, sampling), subscribers, tracer, records, *rest = replies
+    (seconds, microseconds), reports, subscribers, tracer, records, *rest = replies
+    running, supervision, condition, sampling, standing = reports
     now, found = seconds + microseconds / 1e6, (rest[at : at + 4] for at in range(0, len(rest), 4))
 
     def owner(name: str, lease: bytes | None, counters: Any, oldest: Any) -> tuple[str, bool, Counter[str], float]:
@@ -103,9 +107,8 @@ def take(client: Any, config: Config) -> Snapshot:
             groups.append(GroupState(*owner(name, lease, counters, oldest), protocol, reachable, glance))
     trouble = (tracer or {}).get(b"trouble", b"").decode(errors="replace") if sampling else ""
     report = json.loads(condition or "{}") if running else {}
-    return Snapshot(
-        now, bool(running), bool(supervision), links, groups, report, _counts(tracer or {}), trouble, records or 0
-    )
+    spans, alarms = _counts(tracer or {}), decode_standing(standing)
+    return Snapshot(now, bool(running), bool(supervision), links, groups, report, spans, trouble, records or 0, alarms)
 
 
 def _glance(stored: bytes | None) -> Glance:

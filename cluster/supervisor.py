@@ -112,6 +112,9 @@ class Supervisor:
             self._restock()
             self._wait()
 
+    def _alarm(self, name: str, text: str, place: _Place | None = None) -> None:
+        self._report(f"alarm {name} {place or 'supervisor'}", text)
+
     def _open_lines(self) -> None:
         """An exchange with no subscribers does without their trunk group."""
         self._places.append(_Place(GROUP, LINES_GROUP))
@@ -227,7 +230,7 @@ class Supervisor:
             self._open_lines()
         survey = self._ledger.survey([(place.kind, place.name) for place in self._places], self._summary())
         if self._lineage not in (None, survey.lineage):  # the owners say so too, but before `run` listens again
-            self._report("alarm", "the store was restarted, replaced or wiped, and may have lost writes")
+            self._alarm("store_lost_writes", "the store was restarted, replaced or wiped, and may have lost writes")
         self._drained, self._lineage = survey.drained, survey.lineage
         for place, progress in zip(self._places, survey.owners, strict=True):
             if place.actor and place.grant:
@@ -325,7 +328,7 @@ class Supervisor:
         if not self._ready and place.failures >= 3:
             raise Failure(f"{place} does not start: {reason.strip().splitlines()[-1]}")
         self._found_wanting(place, f"{place} does not start: {reason.strip().splitlines()[-1]}")
-        self._report("alarm", f"{place} gets a new actor: {reason}")
+        self._alarm("failover", f"{place} gets a new actor: {reason}", place)
         place.actor.kill()
         self._fail(place)
         self._ledger.failed_over(place.kind, place.name)
@@ -365,7 +368,7 @@ class Supervisor:
             elif trouble := self._spares.answered(spares[call]):
                 if not self._ready and len(self._spares.nodes) == 1:
                     raise Failure(trouble)
-                self._report("alarm", trouble)
+                self._alarm("actor_not_started", trouble)
 
     def _finished(self, place: _Place) -> None:
         actor = place.actor
@@ -386,7 +389,7 @@ class Supervisor:
         else:
             self._found_wanting(place, reason)
             if place.failures == 3:
-                self._report("alarm", reason)
+                self._alarm("actor_not_started", reason, place)
             self._spares.actors.append(actor)
             self._fail(place)
 

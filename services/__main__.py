@@ -7,7 +7,7 @@ from pathlib import Path
 from services import catalogue
 from services.running import run
 from services.serving import CannotServe
-from trunkline import endpoints
+from trunkline import endpoints, logs
 
 
 def main() -> None:
@@ -15,6 +15,7 @@ def main() -> None:
     parser.add_argument("name", choices=catalogue.PORTS)
     parser.add_argument("--state-dir", type=Path, required=True, metavar="DIR")
     given = parser.parse_args()
+    logs.start_in_child()
     try:
         run(given.name, endpoints.embedded(given.state_dir, given.name), given.state_dir / catalogue.RECORDS)
     except (CannotServe, OSError) as error:

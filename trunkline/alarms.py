@@ -90,7 +90,7 @@ OF_CIRCUITS = (
         _MAJOR,
         "blocked for a hardware or software fault",
         "Q.724 §5.2",
-        "`trunkline circuits` shows which end blocks, and why. Mend that, then `trunkline unblock` with that `--reason`.",
+        "`trunkline circuits` shows which end blocks, and why. Mend that, then `trunkline unblock` with its reason.",
     ),
     Row(
         "continuity_failed",
@@ -166,7 +166,7 @@ OF_FAR_ENDS = (
         "user_part_unavailable",
         _CRITICAL,
         "the far exchange's user part is unavailable",
-        "Q.764 §2.13",
+        "Q.724 §14; Q.764 §2.13",
         "The link is up, but the far exchange's call control is not. Tell its operator.",
     ),
     Row(

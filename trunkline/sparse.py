@@ -8,7 +8,7 @@ from typing import Any
 from trunkline.calls.control import CallControl
 from trunkline.calls.events import Audit, Envelope, Setup
 from trunkline.calls.legs import Leg
-from trunkline.calls.turn import Severity, Turn
+from trunkline.calls.turn import Turn
 from trunkline.config.model import Config
 from trunkline.group import BaseGroup, Outputs, Takeover
 from trunkline.mail import ToGroup
@@ -64,7 +64,7 @@ class SparseGroup(BaseGroup):
         if takeover := self._takeover:
             self._takeover = None
             if self._damaged:
-                self._turn.note("damaged_records", f"{len(self._damaged)} stored records are damaged", Severity.ALARM)
+                self._turn.raise_alarm("damaged_records", f"{len(self._damaged)} stored records are damaged")
             if not takeover.reloaded:
                 self._recover(takeover)
                 self._confess()  # unlike a circuit, a record that the store has lost leaves no gap to be seen
@@ -82,7 +82,7 @@ class SparseGroup(BaseGroup):
             self._attempt(handle, item)
         except Exception:
             text = f"a call is released after an internal fault\n{traceback.format_exc()}"
-            self._turn.note("faults", text, Severity.ALARM)
+            self._turn.raise_alarm("faults", text)
             self._abandon()
         self._turn.arrived = None
 

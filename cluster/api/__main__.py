@@ -5,7 +5,9 @@ import sys
 
 from cluster.api.server import run
 from cluster.failure import Failure
+from trunkline import logs
 
+logs.start_in_child()
 try:
     run(pickle.load(sys.stdin.buffer))
 except Failure as failure:

@@ -128,6 +128,17 @@ class Operating(OperatorServiceServicer):
         async for page in self._pages(context, pb.ListCallsResponse, read):
             yield page
 
+    async def ListAlarms(self, request: pb.ListAlarmsRequest, context: Any) -> AsyncIterator[pb.ListAlarmsResponse]:
+        def read() -> list[Row]:
+            try:
+                since = request.since.ToDatetime().isoformat() if request.HasField("since") else ""
+            except ValueError as error:
+                raise Misuse(f"since: {error}") from None
+            return self._ask(lambda exchange: exchange.alarms(history=request.history, since=since))
+
+        async for page in self._pages(context, pb.ListAlarmsResponse, read):
+            yield page
+
     async def ListTimers(self, request: pb.ListTimersRequest, context: Any) -> AsyncIterator[pb.ListTimersResponse]:
         def read() -> list[Row]:
             return self._ask(lambda exchange: exchange.timers(request.group))

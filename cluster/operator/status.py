@@ -4,14 +4,22 @@ import json
 import time
 from collections import Counter, defaultdict
 
+from cluster.alarms import reading
 from cluster.in_force import with_drains
 from cluster.operator import links
 from cluster.operator.state import CONDITIONS, PEER_DOWN, Row, State, channel_states
+from trunkline.circuits.circuit import Alarm
 from trunkline.config.model import LINES_GROUP, TrunkGroup
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
 
 _UNSUPERVISED = "the supervisor is not at work, so an actor that dies is not replaced"
+#: The alarms that are read here from their causes, and so with no delay.
+_READ_HERE = {
+    *(alarm.name.lower() for alarm in Alarm),
+    *("peer_down", "mcid_reports_waiting", "mcid_held"),
+    *("store_memory_only", "records_waiting", "server_down", "unsupervised"),
+}
 
 
 def read(state: State) -> Row:
@@ -26,11 +34,16 @@ def read(state: State) -> Row:
     alarms = condition.get("alarms", []) + ([] if nodes else [_UNSUPERVISED])
     if state.client.exists(store.directory, store.group(LINES_GROUP).lease):
         groups.append(_lines(state, alarms))
+    incidents: list[str] = []
+    for row in reading.standing(store, state.client):
+        if row["alarm"] not in _READ_HERE:
+            (incidents if row["one_off"] else alarms).append(f"{reading.place(row)}: {row['meaning']}")
     status = {
         "name": config.exchange.name,
         "point_code": config.exchange.point_code,
         "processes": condition.get("processes", {}),
         "alarms": alarms,
+        "incidents": incidents,
         "nodes": nodes,
         "links": found,
         "trunk_groups": groups,

@@ -21,7 +21,7 @@ from actors.subscribers import ALL, CAME, FORMAT, GONE
 from cluster.failure import Failure
 from cluster.subscribers import precedence
 from cluster.subscribers.database import FILE_NAME, Database
-from trunkline import mail
+from trunkline import logs, mail
 from trunkline.calls.directory import Directory
 from trunkline.config import Config
 from trunkline.mail import Renumbered
@@ -117,13 +117,13 @@ class Publisher(threading.Thread):
                 self._look()
             except (sqlite3.Error, redis.ResponseError, Failure) as error:
                 if not self.failing:
-                    log.error("changes to subscribers cannot reach the calls: %s", error)
+                    logs.raise_alarm("subscribers_stale", f"changes to subscribers cannot reach the calls: {error}")
                 self.failing = True
             except redis.RedisError:
                 pass  # `run` reports a store that is away
             else:
                 if self.failing:
-                    log.info("changes to subscribers reach the calls again")
+                    logs.clear_alarm("subscribers_stale", "changes to subscribers reach the calls again")
                 self.failing = False
 
     def stop(self) -> None:

@@ -54,7 +54,7 @@ class Tracer:
         self._waiting: dict[str, _Ended] = {}
         self._told: Sampling | None = None
         self._counted: Counter[str] = Counter()
-        self._behind = self._failing = self._more_due = False
+        self._behind = self._more_due = False
 
     def round(self, *, last: bool = False) -> bool:
         """True if more is waiting."""
@@ -112,9 +112,8 @@ class Tracer:
                         batch.xadd(store.group(name).mailbox, {"m": mail.pack([sampling])[0]})
             for name, count in (counts - self._counted).items():
                 batch.hincrby(store.tracer, name, count)
-            if collector.failing != self._failing or self._told is None:
-                batch.hset(store.tracer, "trouble", UNREACHABLE * collector.failing)
-                self._failing = collector.failing
+            troubles = {"trouble": UNREACHABLE * collector.failing, "behind": "yes" * self._behind}
+            batch.hset(store.tracer, mapping=troubles)
             batch.execute()
         self._told, self._counted = sampling, counts
 

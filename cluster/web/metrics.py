@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from cluster.snapshot import GroupState, LinkState, Snapshot
+from trunkline.alarms import look_up
 from trunkline.calls import figures
 from trunkline.calls.figures import Histogram
 from trunkline.config.model import LINES_GROUP, SERVICES
@@ -83,6 +84,11 @@ def _service_delays(group: GroupState) -> Samples:
 
 def _service_failures(group: GroupState) -> Samples:
     return ((service, group.counters[f"{service}_unanswered"]) for service in SERVICES if group.name == LINES_GROUP)
+
+
+def _alarms(snapshot: Snapshot) -> Samples:
+    counts = Counter((each.alarm, look_up(each.alarm).severity, each.trunk_group or "") for each in snapshot.alarms)
+    return ((*labels, count) for labels, count in counts.items())
 
 
 STORE_UP = _of_exchange("store_up", "gauge", "1 if the store answers. With 0 there is no other metric.", lambda _: 1)
@@ -169,8 +175,12 @@ ROWS = (
         "failovers_total", "counter", "", "Actors that died or fell silent, and were replaced.", _one("failovers")
     ),
     _of_groups("events_total", "counter", "kind", "The other counters that `status` shows.", _events),
-    _of_groups(
-        "alarms", "gauge", "alarm", "Standing alarms.", lambda group: ((alarm, 1) for alarm in group.glance.alarms)
+    Row(
+        "alarms",
+        "gauge",
+        ("alarm", "severity", "trunk_group"),
+        "The alarms that stand, by their names. `trunk_group` is empty for those of links, servers and the exchange.",
+        _alarms,
     ),
     _of_links(
         "link_up",

@@ -55,7 +55,8 @@ def enclosed_calls_go_on_and_their_records_wait_for_room(net):
     numbers += short_calls(net, 20)
     later = connect(net, 2, next(net.numbers))  # the store's file knows nothing of this one
     net.logged("ALARM   call records cannot be written")
-    net.until("both alarms", lambda status: len(status["alarms"]) == 2)
+    both = "the disk is full", "call records cannot be written"
+    net.until("both alarms", lambda status: all(text in "".join(status["alarms"]) for text in both))
     shown = " ".join(net.exchange.ask("status").split())
     assert "the disk is full" in shown
     assert "call records cannot be written" in shown

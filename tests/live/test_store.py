@@ -207,5 +207,5 @@ def test_a_flood_is_counted_in_full_and_logged_in_part():
         for _ in range(7):
             journal.note("malformed", "bad")
         lines += limiter.lines(*journal.take(), tenth / 10)
-    assert lines == ["30 west: bad"] * 5
-    assert limiter.lines(Counter(), [], 10) == ["30 west: 695 more of the kind malformed were not logged"]
+    assert lines == ["30/malformed west: bad"] * 5
+    assert limiter.lines(Counter(), [], 10) == ["30/malformed west: 695 more of the kind malformed were not logged"]

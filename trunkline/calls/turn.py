@@ -1,8 +1,9 @@
 """One turn of call logic: the time that it runs at, and all that it has to say."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from trunkline.calls.events import Envelope, Relayed
 from trunkline.calls.history import History, Kind
@@ -22,6 +23,13 @@ class Notice(NamedTuple):
     severity: Severity
     kind: str
     text: str
+    #: The alarm that it raises, or as news clears, and on which circuits or point codes.
+    alarm: str = ""
+    members: Sequence[int] = ()
+
+    @classmethod
+    def raising(cls, alarm: str, text: str, members: Sequence[int] = (), kind: str = "") -> Self:
+        return cls(Severity.ALARM, kind or alarm, text, alarm, members)
 
 
 class Journal:
@@ -41,6 +49,15 @@ class Journal:
         self.counts[kind] += 1
         if self.counts[kind] <= self.MOST_OF_A_KIND:
             self.notices.append(Notice(severity, kind, text))
+
+    def raise_alarm(self, alarm: str, text: str, members: Sequence[int] = (), *, kind: str = "") -> None:
+        """One of `trunkline.alarms`. It is counted under its name, or `kind`, and no flood drops it."""
+        self.counts[kind or alarm] += 1
+        self.notices.append(Notice.raising(alarm, text, members, kind))
+
+    def clear_alarm(self, alarm: str, text: str, members: Sequence[int] = (), *, kind: str = "alarms_cleared") -> None:
+        self.counts[kind] += 1
+        self.notices.append(Notice(Severity.NEWS, kind, text, alarm, members))
 
     def take(self) -> tuple[Counter[str], list[Notice]]:
         taken, self.counts, self.notices = (self.counts, self.notices), Counter(), []

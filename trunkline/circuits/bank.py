@@ -7,7 +7,7 @@ free or not, queues its next deadline, and lists it for the store.
 from collections.abc import Iterable, Iterator
 
 from trunkline.calls.clock import AlarmClock
-from trunkline.calls.turn import Severity, Turn
+from trunkline.calls.turn import Turn
 from trunkline.circuits.circuit import Alarm, Circuit, Phase
 from trunkline.circuits.selection import InOrder, LongestIdle, Pool
 from trunkline.config.model import TrunkGroup
@@ -101,11 +101,12 @@ class Bank:
         if fresh := [circuit for circuit in circuits if alarm not in circuit.alarms]:
             for circuit in fresh:
                 circuit.alarms.add(alarm)
-            self._turn.note("alarms", f"CIC {format_cics(c.cic for c in fresh)}: {alarm}", Severity.ALARM)
+            cics = [circuit.cic for circuit in fresh]
+            self._turn.raise_alarm(alarm.name.lower(), f"CIC {format_cics(cics)}: {alarm}", cics, kind="alarms")
 
     def clear_alarm(self, circuits: Iterable[Circuit], alarm: Alarm) -> None:
         if standing := [circuit for circuit in circuits if alarm in circuit.alarms]:
             for circuit in standing:
                 circuit.alarms.remove(alarm)
-            text = f"CIC {format_cics(c.cic for c in standing)}: cleared: {alarm}"
-            self._turn.note("alarms_cleared", text, Severity.NEWS)
+            cics = [circuit.cic for circuit in standing]
+            self._turn.clear_alarm(alarm.name.lower(), f"CIC {format_cics(cics)}: cleared: {alarm}", cics)

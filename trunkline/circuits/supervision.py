@@ -284,7 +284,8 @@ class Supervision:
             if (reason in circuit.local) != believed and not self.requests.pending(circuit, needed, reason)
         ]
         if wrong:
-            self._turn.note("unexpected", f"CIC {cic}: an acknowledgement contradicts our blocking")
+            text = f"CIC {cic}: an acknowledgement contradicts our blocking"
+            self._turn.raise_alarm("blocking_disputed", text, [each.cic for each in wrong], kind="unexpected")
             (self.unblock if believed else self.block)(wrong, reason)
 
     # Time

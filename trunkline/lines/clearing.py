@@ -19,6 +19,7 @@ BY_OPERATOR = local_failure(Q850.NORMAL_CALL_CLEARING, "the operator ended a hol
 def hang_up(board: Switchboard, line: Line, release: Release) -> None:
     if line.dialled and line.holds_for_far and not line.view.far_cleared:  # a: the charging stops, the circuit stays
         line.cleared_at = board.turn.now
+        board.may_hold(line)
         board.tell(line, CallerCleared())
     elif not (line.held_for_operator or (line.services.mcid.hold and line.answered and not line.dialled)):  # b and c
         board.release(line, release)

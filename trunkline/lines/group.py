@@ -7,6 +7,7 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
+from trunkline.alarms import CATALOGUE
 from trunkline.calls import events, figures
 from trunkline.calls.clock import expired
 from trunkline.calls.directory import written
@@ -75,7 +76,6 @@ _ON_ADVICE: dict[str, Callable[[Switchboard, Line, Any, bytes], None]] = {
     "Decide": terminating.decided,
     "PlanTransfer": transfer.planned,
 }
-_ALARM = Severity.ALARM
 _DELAYS = {service: figures.service_delay(service) for service in SERVICES}
 _GONE_AWAY = local_failure(Q850.DESTINATION_OUT_OF_ORDER, "the application did not come back")
 _NO_PROFILE = local_failure(Q850.TEMPORARY_FAILURE, "the subscriber's profile is not in the store")
@@ -117,7 +117,8 @@ class Lines(SparseGroup):
         return min(self.board.next_wake(), self._courier.next_wake(), self._audit_at)
 
     def glance(self) -> Glance:
-        return Glance(self.board.calls)
+        standing = {"mcid_reports_waiting": self._courier.stalled, "mcid_held": self.board.holds()}
+        return Glance(self.board.calls, alarms={CATALOGUE[name].meaning: [] for name in standing if standing[name]})
 
     def wanted(self, mail: Sequence[ToGroup]) -> Collection[str]:
         lines = self.board.lines
@@ -337,7 +338,7 @@ class Lines(SparseGroup):
             trouble = "its answer cannot be read"
         self.history.add(line.slot, Kind.ADVISED, trouble if answer is None else "", self.board.ticket(line))
         if answer is None:
-            self._turn.note(f"{service}_unanswered", f"the {service} service failed call {line.id}: {trouble}", _ALARM)
+            self._turn.raise_alarm(f"{service}_unanswered", f"the {service} service failed call {line.id}: {trouble}")
         _ON_ADVICE[asked.method](self.board, line, answer, asked.request)
 
     def _expire(self, line: Line) -> None:

@@ -7,7 +7,6 @@ from collections import deque
 from itertools import islice
 
 from trunkline.calls.clock import NEVER
-from trunkline.calls.turn import Severity
 from trunkline.lines import numbers
 from trunkline.lines.line import Line, Report
 from trunkline.lines.switchboard import Refused, Switchboard
@@ -35,6 +34,7 @@ def identify(board: Switchboard, line: Line) -> None:
     if len(board.reports) >= MOST_WAITING:
         raise Refused(lines_pb2.REFUSAL_UNAVAILABLE, f"{MOST_WAITING:,} reports wait for the MCID service already")
     line.view.identified = True
+    board.may_hold(line)
     if line.held_for_operator:  # §10.5.4 b and c
         board.stop(line, "T1", "T2", "no_reply")
         board.call_off(line, Refused(lines_pb2.REFUSAL_NOT_ALLOWED, "the call is held for identification"))
@@ -51,7 +51,7 @@ def report(board: Switchboard, line: Line, moment: int) -> None:
     origin, call, line.reported = line.origin, line.call, moment
     assert origin
     if len(board.reports) >= MOST_WAITING:
-        board.turn.note("mcid_reports_lost", f"too many reports wait, so call {origin.call} gets none", Severity.ALARM)
+        board.turn.raise_alarm("mcid_reports_lost", f"too many reports wait, so call {origin.call} gets none")
         return
     content = McidReport(
         call=origin.call,
@@ -85,6 +85,13 @@ class Courier:
         self._known = set(self._waiting)
         self._under_way: dict[str, tuple[int, float]] = {}
         self._failing, self._not_before = False, 0.0
+        oldest = board.reports[self._waiting[0]].content.identified.seconds if self._waiting else NEVER
+        self._overdue_at = oldest + 2 * board.config.services.timeout
+
+    @property
+    def stalled(self) -> bool:
+        """Until it has tried for itself, a new owner goes by the age of the reports that it found."""
+        return self._failing or self._board.turn.now > self._overdue_at
 
     def next_wake(self) -> float:
         if self._under_way:
@@ -99,13 +106,14 @@ class Courier:
             self._board.drop_report(slot)
             self._known.remove(slot)
             if self._failing:
-                turn.note("mcid_back", "the MCID service takes reports again", Severity.NEWS)
-            self._failing, self._not_before = False, 0.0
+                turn.clear_alarm("mcid_reports_waiting", "the MCID service takes reports again", kind="mcid_back")
+            self._failing, self._not_before, self._overdue_at = False, 0.0, NEVER
             return
         self._waiting.append(slot)
         turn.count("mcid_unanswered")
         if not self._failing:
-            turn.note("alarms", f"the MCID service does not answer, so reports wait: {advice.trouble}", Severity.ALARM)
+            text = f"the MCID service does not answer, so reports wait: {advice.trouble}"
+            turn.raise_alarm("mcid_reports_waiting", text, kind="alarms")
         self._failing, self._not_before = True, turn.now + _PAUSE
 
     def send(self) -> None:

@@ -52,6 +52,7 @@ def _relay_forwarded(board: Switchboard, line: Line, twin: Line, event: Relayed)
         event = replace(event, original_called=twin.call.original_called or event.original_called)
     elif isinstance(event, CallerCleared):  # §10.5.4 a: an exchange on the way stops its charging too
         twin.cleared_at = twin.cleared_at or board.turn.now
+        board.may_hold(twin)
     elif isinstance(event, Resume) and event.by_network and twin.dialled:
         twin.cleared_at = None
     board.tell(twin, event)

@@ -108,6 +108,7 @@ class Switchboard:
                     turn.history.resume(stored.slot, stored.leg)
             else:
                 self.reports[stored.slot] = stored
+        self._holding = {each.id for each in self.lines.values() if each.cleared_at or each.view.identified}
         self._highest = max([0, *self._slots, *self.reports])
         self._free = [slot for slot in range(self._highest, 0, -1) if not (slot in self._slots or slot in self.reports)]
 
@@ -116,6 +117,16 @@ class Switchboard:
     @property
     def full(self) -> bool:
         return self.calls >= self.config.lines.calls
+
+    def may_hold(self, line: Line) -> None:
+        """Say so of a line that has been identified or has cleared, so that `holds` need not look at every line."""
+        self._holding.add(line.id)
+        if line.leg and line.held_for_operator:
+            self.turn.raise_alarm("mcid_held", f"call {line.leg.record.call} is held for identification")
+
+    def holds(self) -> bool:
+        self._holding = {each for each in self._holding if each in self.lines}
+        return any(self.lines[each].held_for_operator for each in self._holding)
 
     def new_slot(self) -> int:
         if self._free:

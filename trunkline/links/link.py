@@ -5,7 +5,7 @@ Every time an association becomes active it gets a new token. Trunk groups addre
 token, so nothing that was meant for an earlier association is sent on a later one.
 """
 
-from trunkline.calls.turn import Journal, Severity
+from trunkline.calls.turn import Journal
 from trunkline.config.model import Config
 from trunkline.links.association import Association, Refused, State
 from trunkline.links.sorter import Sorter
@@ -114,9 +114,10 @@ class Link:
                 continue
             self.reach[code] = tokens
             if not before:
-                self.journal.note("destinations_up", f"point code {code} is reachable", Severity.NEWS)
+                self.journal.clear_alarm("link_down", f"point code {code} is reachable", [code], kind="destinations_up")
             elif not tokens:
-                self.journal.note("destinations_down", f"point code {code} is not reachable", Severity.ALARM)
+                text = f"point code {code} is not reachable"
+                self.journal.raise_alarm("link_down", text, [code], kind="destinations_down")
             for group in self.sorter.groups:
                 if group.point_code == code:
                     self.sorter.post(group.name, Reach(self.settings.name, tokens))

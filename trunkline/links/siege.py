@@ -7,7 +7,7 @@ sees nothing else of it.
 
 from typing import NamedTuple
 
-from trunkline.calls.turn import Journal, Severity
+from trunkline.calls.turn import Journal
 from trunkline.mail import REFUSAL, Refused
 from trunkline.wire import isup, tup
 from trunkline.wire.isup.fields import encode_cause
@@ -52,7 +52,7 @@ class Siege:
         self._journal, self._held = journal, 0
         self._last: dict[tuple[int, int], bytes] = {}
         self._refusing: set[tuple[int, int]] = set()
-        journal.note("sieges", "the store was away, so new calls were refused", Severity.ALARM)
+        journal.raise_alarm("sieges", "the store was away, so new calls were refused")
 
     def screen(self, opc: int, part: int, cic: int, octets: bytes, now: float) -> tuple[bytes | None, Refused | bool]:
         """Our own answer to a message, and what the trunk group is to get: the message, a note of it, or nothing."""

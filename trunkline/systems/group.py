@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from trunkline.alarms import CATALOGUE
 from trunkline.calls.events import Audit, Envelope, Relayed, Release, Setup
 from trunkline.calls.history import RECEIVED
 from trunkline.calls.legs import Leg
@@ -86,7 +87,10 @@ class Group(BaseGroup):
         return min(wake, self._gateway.next_wake()) if self._gateway else wake
 
     def glance(self) -> Glance:
-        return Glance(len(self.bank.legs), *self._overview.look(), self._drain.in_use())
+        letters, alarms = self._overview.look()
+        if self.system.relation.outage:
+            alarms = alarms | {CATALOGUE["user_part_unavailable"].meaning: []}
+        return Glance(len(self.bank.legs), letters, alarms, self._drain.in_use())
 
     def turn(self, mail: Sequence[ToGroup], now: float, waited: float = 0.0, read_to: float | None = None) -> Outputs:
         turn, system = self._turn, self.system
@@ -240,7 +244,8 @@ class Group(BaseGroup):
     def _fault(self, circuit: Circuit | None) -> None:
         """A bug costs one circuit a reset, and never the trunk group."""
         where = f"CIC {circuit.cic} is reset after" if circuit else "an input is dropped after"
-        self._turn.note("faults", f"{where} an internal fault\n{traceback.format_exc()}", Severity.ALARM)
+        text = f"{where} an internal fault\n{traceback.format_exc()}"
+        self._turn.raise_alarm("faults", text, [circuit.cic] if circuit else ())
         if circuit is None:
             return
         circuit.watch = {timer: deadline for timer, deadline in circuit.watch.items() if deadline > self._turn.now}

@@ -8,7 +8,6 @@ possibly stale          an idle circuit may carry a call that we have forgotten,
 
 from trunkline.calls.events import Answer, Continuity, Suspend, failure
 from trunkline.calls.legs import IncomingLeg
-from trunkline.calls.turn import Severity
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.values import format_cics
 from trunkline.group import Takeover
@@ -24,7 +23,8 @@ def recover(system: Ss7System, found: dict[int, Circuit | None], takeover: Takeo
     missing = [circuit for cic, circuit in circuits.items() if not found.get(cic)]
     if found and missing and not takeover.reloaded:
         text = "the stored state is missing, damaged, or for another system or point code"
-        turn.note("damaged_records", f"CIC {format_cics(each.cic for each in missing)}: {text}", Severity.ALARM)
+        cics = [each.cic for each in missing]
+        turn.raise_alarm("damaged_records", f"CIC {format_cics(cics)}: {text}", cics)
     for cic, circuit in found.items():
         if circuit and cic not in circuits:
             _cut_short(system, circuit, "the circuit was removed", takeover.stopped_at)
@@ -70,8 +70,8 @@ def _cut_short(system: Ss7System, circuit: Circuit, reason: str, ended: float | 
 
 def _give_up(system: Ss7System, circuits: list[Circuit], reason: str, ended: float | None) -> None:
     if circuits:
-        cics = format_cics(circuit.cic for circuit in circuits)
-        system.turn.note("doubtful_circuits", f"CIC {cics} is reset: {reason}", Severity.ALARM)
+        cics = [circuit.cic for circuit in circuits]
+        system.turn.raise_alarm("doubtful_circuits", f"CIC {format_cics(cics)} is reset: {reason}", cics)
         for circuit in circuits:
             _cut_short(system, circuit, reason, ended)
         system.supervision.reset(circuits, reason)

@@ -217,6 +217,7 @@ class GetStatusResponse(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     TRUNK_GROUPS_FIELD_NUMBER: _builtins.int
     DRAINING_FIELD_NUMBER: _builtins.int
+    INCIDENTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     point_code: _builtins.int
     @_builtins.property
@@ -231,6 +232,10 @@ class GetStatusResponse(_message.Message):
     def trunk_groups(self) -> _containers.RepeatedCompositeFieldContainer[Global___GetStatusResponse.TrunkGroup]: ...
     @_builtins.property
     def draining(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def incidents(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The one-off alarms that have not cleared yet."""
+
     def __init__(
         self,
         *,
@@ -242,14 +247,131 @@ class GetStatusResponse(_message.Message):
         links: _abc.Iterable[Global___LinkState] | None = ...,
         trunk_groups: _abc.Iterable[Global___GetStatusResponse.TrunkGroup] | None = ...,
         draining: _abc.Iterable[_builtins.str] | None = ...,
+        incidents: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "draining", b"draining", "links", b"links", "name", b"name", "nodes", b"nodes", "point_code", b"point_code", "processes", b"processes", "trunk_groups", b"trunk_groups"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms", "draining", b"draining", "incidents", b"incidents", "links", b"links", "name", b"name", "nodes", b"nodes", "point_code", b"point_code", "processes", b"processes", "trunk_groups", b"trunk_groups"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetStatusResponse: _TypeAlias = GetStatusResponse  # noqa: Y015
+
+@_typing.final
+class ListAlarmsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HISTORY_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
+    history: _builtins.bool
+    """Also those that have cleared."""
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """The history of those that have stood at any time since then."""
+
+    def __init__(
+        self,
+        *,
+        history: _builtins.bool = ...,
+        since: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["since", b"since"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "since", b"since"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAlarmsRequest: _TypeAlias = ListAlarmsRequest  # noqa: Y015
+
+@_typing.final
+class ListAlarmsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Alarm(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        ALARM_FIELD_NUMBER: _builtins.int
+        SEVERITY_FIELD_NUMBER: _builtins.int
+        SOURCE_FIELD_NUMBER: _builtins.int
+        TRUNK_GROUP_FIELD_NUMBER: _builtins.int
+        CICS_FIELD_NUMBER: _builtins.int
+        POINT_CODES_FIELD_NUMBER: _builtins.int
+        RAISED_FIELD_NUMBER: _builtins.int
+        LAST_FIELD_NUMBER: _builtins.int
+        CLEARED_FIELD_NUMBER: _builtins.int
+        REPEATS_FIELD_NUMBER: _builtins.int
+        ONE_OFF_FIELD_NUMBER: _builtins.int
+        MEANING_FIELD_NUMBER: _builtins.int
+        DETAIL_FIELD_NUMBER: _builtins.int
+        CLAUSE_FIELD_NUMBER: _builtins.int
+        ADVICE_FIELD_NUMBER: _builtins.int
+        alarm: _builtins.str
+        """Its name in the catalogue."""
+        severity: _builtins.str
+        """"critical", "major" or "minor"."""
+        source: _builtins.str
+        trunk_group: _builtins.str
+        cics: _builtins.str
+        repeats: _builtins.int
+        one_off: _builtins.bool
+        meaning: _builtins.str
+        detail: _builtins.str
+        clause: _builtins.str
+        advice: _builtins.str
+        """What to do about it."""
+        @_builtins.property
+        def point_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+        @_builtins.property
+        def raised(self) -> _timestamp_pb2.Timestamp: ...
+        @_builtins.property
+        def last(self) -> _timestamp_pb2.Timestamp: ...
+        @_builtins.property
+        def cleared(self) -> _timestamp_pb2.Timestamp:
+            """Not set while it stands."""
+
+        def __init__(
+            self,
+            *,
+            alarm: _builtins.str = ...,
+            severity: _builtins.str = ...,
+            source: _builtins.str = ...,
+            trunk_group: _builtins.str | None = ...,
+            cics: _builtins.str = ...,
+            point_codes: _abc.Iterable[_builtins.int] | None = ...,
+            raised: _timestamp_pb2.Timestamp | None = ...,
+            last: _timestamp_pb2.Timestamp | None = ...,
+            cleared: _timestamp_pb2.Timestamp | None = ...,
+            repeats: _builtins.int = ...,
+            one_off: _builtins.bool = ...,
+            meaning: _builtins.str = ...,
+            detail: _builtins.str = ...,
+            clause: _builtins.str = ...,
+            advice: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_trunk_group", b"_trunk_group", "cleared", b"cleared", "last", b"last", "raised", b"raised", "trunk_group", b"trunk_group"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_trunk_group", b"_trunk_group", "advice", b"advice", "alarm", b"alarm", "cics", b"cics", "clause", b"clause", "cleared", b"cleared", "detail", b"detail", "last", b"last", "meaning", b"meaning", "one_off", b"one_off", "point_codes", b"point_codes", "raised", b"raised", "repeats", b"repeats", "severity", b"severity", "source", b"source", "trunk_group", b"trunk_group"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__trunk_group: _TypeAlias = _typing.Literal["trunk_group"]  # noqa: Y015
+        _WhichOneofArgType__trunk_group: _TypeAlias = _typing.Literal["_trunk_group", b"_trunk_group"]  # noqa: Y015
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__trunk_group) -> _WhichOneofReturnType__trunk_group | None: ...
+
+    ALARMS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def alarms(self) -> _containers.RepeatedCompositeFieldContainer[Global___ListAlarmsResponse.Alarm]: ...
+    def __init__(
+        self,
+        *,
+        alarms: _abc.Iterable[Global___ListAlarmsResponse.Alarm] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAlarmsResponse: _TypeAlias = ListAlarmsResponse  # noqa: Y015
 
 @_typing.final
 class ListLinksRequest(_message.Message):

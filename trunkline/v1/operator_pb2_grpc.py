@@ -56,6 +56,11 @@ class OperatorServiceStub:
                 request_serializer=trunkline_dot_v1_dot_operator__pb2.ListLinksRequest.SerializeToString,
                 response_deserializer=trunkline_dot_v1_dot_operator__pb2.ListLinksResponse.FromString,
                 _registered_method=True)
+        self.ListAlarms = channel.unary_stream(
+                '/trunkline.v1.OperatorService/ListAlarms',
+                request_serializer=trunkline_dot_v1_dot_operator__pb2.ListAlarmsRequest.SerializeToString,
+                response_deserializer=trunkline_dot_v1_dot_operator__pb2.ListAlarmsResponse.FromString,
+                _registered_method=True)
         self.ListTimers = channel.unary_stream(
                 '/trunkline.v1.OperatorService/ListTimers',
                 request_serializer=trunkline_dot_v1_dot_operator__pb2.ListTimersRequest.SerializeToString,
@@ -119,6 +124,13 @@ class OperatorServiceServicer:
 
     def ListLinks(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListAlarms(self, request, context):
+        """Those that stand, the worst first. Or the history, oldest first.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -192,6 +204,11 @@ def add_OperatorServiceServicer_to_server(servicer, server):
                     servicer.ListLinks,
                     request_deserializer=trunkline_dot_v1_dot_operator__pb2.ListLinksRequest.FromString,
                     response_serializer=trunkline_dot_v1_dot_operator__pb2.ListLinksResponse.SerializeToString,
+            ),
+            'ListAlarms': grpc.unary_stream_rpc_method_handler(
+                    servicer.ListAlarms,
+                    request_deserializer=trunkline_dot_v1_dot_operator__pb2.ListAlarmsRequest.FromString,
+                    response_serializer=trunkline_dot_v1_dot_operator__pb2.ListAlarmsResponse.SerializeToString,
             ),
             'ListTimers': grpc.unary_stream_rpc_method_handler(
                     servicer.ListTimers,
@@ -339,6 +356,33 @@ class OperatorService:
             '/trunkline.v1.OperatorService/ListLinks',
             trunkline_dot_v1_dot_operator__pb2.ListLinksRequest.SerializeToString,
             trunkline_dot_v1_dot_operator__pb2.ListLinksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAlarms(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/trunkline.v1.OperatorService/ListAlarms',
+            trunkline_dot_v1_dot_operator__pb2.ListAlarmsRequest.SerializeToString,
+            trunkline_dot_v1_dot_operator__pb2.ListAlarmsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -40,6 +40,8 @@ class OperatorServiceStub:
     ListCalls: _grpc.UnaryStreamMultiCallable[_operator_pb2.ListCallsRequest, _operator_pb2.ListCallsResponse]
     """Those in progress, oldest first."""
     ListLinks: _grpc.UnaryUnaryMultiCallable[_operator_pb2.ListLinksRequest, _operator_pb2.ListLinksResponse]
+    ListAlarms: _grpc.UnaryStreamMultiCallable[_operator_pb2.ListAlarmsRequest, _operator_pb2.ListAlarmsResponse]
+    """Those that stand, the worst first. Or the history, oldest first."""
     ListTimers: _grpc.UnaryStreamMultiCallable[_operator_pb2.ListTimersRequest, _operator_pb2.ListTimersResponse]
     """Those that run, the next to expire first."""
     ListTimerValues: _grpc.UnaryStreamMultiCallable[_operator_pb2.ListTimerValuesRequest, _operator_pb2.ListTimerValuesResponse]
@@ -65,6 +67,8 @@ class OperatorServiceAsyncStub(OperatorServiceStub):
     ListCalls: _aio.UnaryStreamMultiCallable[_operator_pb2.ListCallsRequest, _operator_pb2.ListCallsResponse]  # type: ignore[assignment]
     """Those in progress, oldest first."""
     ListLinks: _aio.UnaryUnaryMultiCallable[_operator_pb2.ListLinksRequest, _operator_pb2.ListLinksResponse]  # type: ignore[assignment]
+    ListAlarms: _aio.UnaryStreamMultiCallable[_operator_pb2.ListAlarmsRequest, _operator_pb2.ListAlarmsResponse]  # type: ignore[assignment]
+    """Those that stand, the worst first. Or the history, oldest first."""
     ListTimers: _aio.UnaryStreamMultiCallable[_operator_pb2.ListTimersRequest, _operator_pb2.ListTimersResponse]  # type: ignore[assignment]
     """Those that run, the next to expire first."""
     ListTimerValues: _aio.UnaryStreamMultiCallable[_operator_pb2.ListTimerValuesRequest, _operator_pb2.ListTimerValuesResponse]  # type: ignore[assignment]
@@ -111,6 +115,14 @@ class OperatorServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _operator_pb2.ListLinksRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_operator_pb2.ListLinksResponse, _abc.Awaitable[_operator_pb2.ListLinksResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def ListAlarms(
+        self,
+        request: _operator_pb2.ListAlarmsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_operator_pb2.ListAlarmsResponse], _abc.AsyncIterator[_operator_pb2.ListAlarmsResponse]]:
+        """Those that stand, the worst first. Or the history, oldest first."""
 
     @_abc_1.abstractmethod
     def ListTimers(

@@ -71,7 +71,8 @@ class Queries:
         circuits = self._bank.among(cic, (2 << covers.span) - 1)
         mended = [circuit.cic for circuit in circuits if self._mend(circuit, states[circuit.cic - cic])]
         if mended:
-            self._system.turn.note("query_mismatches", f"CIC {format_cics(mended)}: the far exchange's state differed")
+            text = f"CIC {format_cics(mended)}: the far exchange's state differed"
+            self._system.turn.raise_alarm("query_mismatches", text, mended)
 
     def _mend(self, circuit: Circuit, theirs: int) -> bool:
         ours = self._state(circuit.cic)

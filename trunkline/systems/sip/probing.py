@@ -1,7 +1,6 @@
 """OPTIONS to the peer (RFC 3261 §11), which takes a dead one out of routing."""
 
 from trunkline.calls.clock import NEVER
-from trunkline.calls.turn import Severity
 from trunkline.systems.sip import outgoing, transactions
 from trunkline.systems.sip.stored import Channel, Client, Phase
 from trunkline.systems.sip.trunk import Trunk
@@ -54,6 +53,7 @@ class Probe:
             trunk.condition.down = down
             trunk.add(trunk.condition)
             if down:
-                trunk.turn.note("alarms", f"the peer is offered no calls, since OPTIONS got {trouble}", Severity.ALARM)
+                text = f"the peer is offered no calls, since OPTIONS got {trouble}"
+                trunk.turn.raise_alarm("peer_down", text, kind="alarms")
             else:
-                trunk.turn.note("alarms_cleared", "the peer is offered calls again", Severity.NEWS)
+                trunk.turn.clear_alarm("peer_down", "the peer is offered calls again")

@@ -128,7 +128,8 @@ class Machine(ABC):
         return None
 
     def outage(self, outage: Outage) -> None:
-        self.turn.note("user_part_outages", "the far exchange's user part is unavailable")
+        text = "the far exchange's user part is unavailable"
+        self.turn.raise_alarm("user_part_unavailable", text, kind="user_part_outages")
         self.relation.outage = True
 
     def wake(self) -> None:
