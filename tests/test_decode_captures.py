@@ -38,8 +38,6 @@ from tests.capture_frames import (
     tcp,
     udp,
 )
-from tests.fuzz import capture
-from tests.fuzz.mutation import mutations
 from trunkline.lab.capture import Fault, Writer, read
 from trunkline.lab.capture.files import Frame
 from trunkline.lab.capture.reader import Reader
@@ -290,8 +288,3 @@ def test_what_waits_for_later_frames_has_a_limit():
     finally:
         tracemalloc.stop()
     assert len(named) == 4500 and peak < 60e6  # of 135 MB; the three tables may hold 52 MiB
-
-
-def test_no_mutation_of_a_capture_or_a_dump_raises_or_prints_a_control_character():
-    for octets in mutations(capture.seeds(), 1500, seed="capture"):
-        capture.source(octets)

@@ -38,6 +38,7 @@ def test_a_record_has_the_times_numbers_circuits_cause_and_who_cleared():
         "charge": True,
         "cut_short": False,
         "forwarded_from": None,
+        "trace": None,
     }
 
 

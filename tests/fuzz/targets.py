@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from tests.fuzz import codecs, exchange, exchange_file, link, seeds, sip, sip_exchange, stored
+from tests.fuzz import capture, codecs, exchange, exchange_file, link, seeds, sip, sip_exchange, stored
 
 
 class Target(NamedTuple):
@@ -35,6 +35,7 @@ TARGETS = {
     "exchange_tup_to_isup": _exchange("tup", "isup"),
     "exchange_sip": Target(sip_exchange.play, sip_exchange.scripts, 80, weight=5, most_octets=20_000),
     "exchange_file": Target(exchange_file.exchange_file, seeds.exchange_files, 500, weight=2, most_octets=8192),
+    "capture": Target(capture.source, capture.seeds, 2000, weight=2, most_octets=4096),
     "circuit": Target(stored.stored_circuit, seeds.circuits, 3000),
     "batch": Target(stored.batch, seeds.batches, 3000),
 }
