@@ -4,7 +4,7 @@ from pydantic_core import PydanticUndefined
 
 from cluster.web import metrics
 from tests.needs import ROOT
-from trunkline import timers
+from trunkline import alarms, timers
 from trunkline.config import model, sip, subscribers
 from trunkline.systems.sip.mapping import causes as sip_causes
 from trunkline.systems.sip.mapping import diversion
@@ -47,6 +47,12 @@ def metric_rows():
         (f"`{row.name}`", row.kind, ", ".join(f"`{each}`" for each in row.labels), row.help) for row in metrics.ROWS
     ]
     return table(("Metric", "Type", "Labels", "Meaning"), rows)
+
+
+def alarm_rows(rows):
+    clears = dict(zip(alarms.Clears, ("with its cause", "when quiet", "when it answers"), strict=True))
+    cells = [(f"`{row.name}`", row.severity, row.meaning, row.clause, clears[row.clears], row.advice) for row in rows]
+    return table(("Alarm", "Severity", "Meaning", "Clause", "Clears", "What to do"), cells)
 
 
 def causes():
@@ -102,6 +108,12 @@ PARTS = {
     "interworking.md": {"causes": causes()},
     "sip.md": {"link": keys(sip.SipLink), "group": keys(sip.SipGroup)},
     "sip-mapping.md": sip_mapping(),
+    "alarms.md": {
+        "circuits": alarm_rows(alarms.OF_CIRCUITS),
+        "far_ends": alarm_rows(alarms.OF_FAR_ENDS),
+        "services": alarm_rows(alarms.OF_SERVICES),
+        "exchange": alarm_rows(alarms.OF_THE_EXCHANGE),
+    },
 }
 
 

@@ -60,6 +60,7 @@ WELL = {
     'service_failures_total{trunk_group="lines", service="cug"}': "3+0x40",
     'failovers_total{trunk_group="a"}': "9+0x40",
     "record_batches_waiting": "40+0x40",
+    'alarms{alarm="blocked_long", severity="minor", trunk_group="a"}': "1+0x40",
 }
 #: What sets off each alert, and no other.
 TROUBLES = {
@@ -75,6 +76,7 @@ TROUBLES = {
     "TrunklineOverloaded": {'mailbox_age_seconds{trunk_group="a"}': "0.9+0x40"},
     "TrunklineServiceFails": {'service_failures_total{trunk_group="lines", service="cug"}': "0+1x40"},
     "TrunklineFailovers": {'failovers_total{trunk_group="a"}': "0+1x40"},
+    "TrunklineAlarm": {'alarms{alarm="reset_unanswered", severity="major", trunk_group="a"}': "1+0x40"},
     "TrunklineRecordsWait": {"record_batches_waiting": "3000+500x40"},
 }
 

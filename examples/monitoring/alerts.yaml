@@ -100,3 +100,10 @@ groups:
         annotations:
           summary: "Call records are piling up in the store"
           description: "The disk of the state folder may be full."
+      - alert: TrunklineAlarm
+        expr: trunkline_alarms{severity=~"critical|major"} > 0
+        for: 1m
+        labels: {severity: '{{ if eq $labels.severity "critical" }}critical{{ else }}warning{{ end }}'}
+        annotations:
+          summary: "The alarm {{ $labels.alarm }} stands{{ with $labels.trunk_group }} on {{ . }}{{ end }}"
+          description: "`trunkline alarms` says where, and what to do."
