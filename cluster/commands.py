@@ -120,6 +120,7 @@ app.command()(history_commands.ladder)
 app.command()(trace_commands.trace)
 app.command()(history_commands.capture)
 app.command()(decode)
+app.command()(web_commands.console)
 
 
 @app.command()
@@ -143,8 +144,10 @@ def conformance(
 
 
 @app.command()
-def demo() -> None:
+def demo(
+    stay: Annotated[bool, typer.Option("--stay", help="Keep traffic flowing for the console, until Ctrl-C.")] = False,
+) -> None:
     """Start an exchange on loopback, and show some calls."""
-    from cluster.demo import run_demo
+    from cluster import demo, demo_stay
 
-    run_demo()
+    (demo_stay.stay if stay else demo.run_demo)()

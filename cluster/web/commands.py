@@ -1,6 +1,6 @@
-"""The command that runs the web server alone."""
+"""The commands that run the web server alone, and that say how to open the console."""
 
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster.arguments import DEFAULT_FILE, Running, settings
 from trunkline.config import load
 
 
@@ -9,3 +9,10 @@ def web(config: Running = DEFAULT_FILE) -> None:
     from cluster.web import server
 
     server.run(load(config))
+
+
+def console(config: Running = DEFAULT_FILE) -> None:
+    """Say where the console is, and where its tokens are."""
+    from cluster.web.directions import directions
+
+    print(directions(settings(config)))

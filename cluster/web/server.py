@@ -3,53 +3,21 @@
 import asyncio
 import logging
 import signal
-import time
 from collections.abc import Callable
 
-import redis
 import uvloop
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
-from actors.store import Store
-from cluster import snapshot
+from cluster import tokens
 from cluster.failure import Failure
 from cluster.snapshot import Snapshot
-from cluster.web import health, metrics
+from cluster.web import files, guards, health, metrics
+from cluster.web.console import Console, explain_failures
+from cluster.web.lookout import Lookout
 from trunkline.config import Config
 
-#: However many ask, the store is read no more often than this.
-_FRESH = 0.05
 _GRACE = 1.0
-
-
-class Lookout:
-    """Snapshots of the exchange, taken off the event loop."""
-
-    def __init__(self, config: Config) -> None:
-        self._config, self._client = config, Store(config).client()
-        self._next: asyncio.Task[Snapshot | None] | None = None
-        self._not_before = 0.0
-
-    async def look(self) -> Snapshot | None:
-        """None if the store is away. Those who ask at the same time share one."""
-        if self._next is None or self._next.done():
-            self._next = asyncio.create_task(asyncio.to_thread(self._take))
-        return await asyncio.shield(self._next)
-
-    def _take(self) -> Snapshot | None:
-        time.sleep(max(self._not_before - time.monotonic(), 0))
-        self._not_before = time.monotonic() + _FRESH
-        for _ in range(2):  # the first try may only find that the store has restarted
-            try:
-                return snapshot.take(self._client, self._config)
-            except redis.TimeoutError:
-                break
-            except (redis.RedisError, OSError):
-                continue
-        return None
-
-
 LOOKOUT = web.AppKey("lookout", Lookout)
 
 
@@ -74,9 +42,15 @@ async def _readyz(request: web.Request) -> web.Response:
 
 
 def application(config: Config) -> web.Application:
-    app = web.Application()
+    tokens.ensure(config)
+    open_pages = {"/metrics": _metrics, "/healthz": _healthz, "/readyz": _readyz}
+    checks = guards.own_names(config, open_pages), guards.own_site(config), guards.token_holders(config)
+    app = web.Application(middlewares=[*checks, explain_failures], client_max_size=guards.MOST_BYTES)
     app[LOOKOUT] = Lookout(config)
-    app.add_routes([web.get("/metrics", _metrics), web.get("/healthz", _healthz), web.get("/readyz", _readyz)])
+    console = Console(config, app[LOOKOUT])
+    app.add_routes([*(web.get(*page) for page in open_pages.items()), *console.routes(), *files.routes()])
+    app.on_response_prepare.append(guards.add_headers)
+    app.cleanup_ctx.append(console.lifetime)
     return app
 
 

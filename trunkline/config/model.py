@@ -56,6 +56,13 @@ def _days(value: object) -> int:
     return int(days[1] or 0)
 
 
+def _host_name(value: object) -> str:
+    word = values.text(value)
+    if not re.fullmatch(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*\.?", word.lower()):
+        raise ValueError("takes host names like console.example.net, with no scheme, port or wildcard")
+    return word.lower().removesuffix(".")
+
+
 PointCode = Annotated[int, read_as(values.point_code)]
 Cics = Annotated[tuple[int, ...], read_as(values.cics)]
 Digits = Annotated[str, read_as(values.digits)]
@@ -84,6 +91,9 @@ class Exchange(Section):
         "Where the [gRPC API](lines.md) listens, beside its socket in the state folder. It needs the token.", None
     )
     web: HostAndPort = key("Where the console, and the [metrics and health checks](metrics.md), are served.", None)
+    web_hosts: Annotated[tuple[str, ...], read_as(values.several(_host_name))] = key(
+        "Other names by which the [console](console.md#access) is reached, such as an Ingress's.", ()
+    )
     guard: Duration = key("How long a trunk group may take to accept a call before the next one is tried.", 5.0, "5s")
     overload: Duration = key(
         "How long a trunk group's mail may wait before it refuses new calls. Twice this is overload level 2.", 1.0, "1s"
