@@ -1,16 +1,15 @@
 """The commands and their arguments. Each imports what only it needs, so that the others start quickly."""
 
-import logging
 import os
 import shlex
 import signal
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cluster import command_wrapping, holds, operator_commands, service_commands
+from cluster import command_wrapping, holds, log_options, operator_commands, service_commands
+from cluster.alarms.commands import alarms
 from cluster.api import commands as line_commands
 from cluster.arguments import DEFAULT_FILE, File
 from cluster.chaos import chaos
@@ -35,7 +34,7 @@ app = typer.Typer(
 
 
 def _load_with_warnings(file: Path) -> Config:
-    return load(file, lambda warning: print(warning.render(str(file)), file=sys.stderr), starting=True)
+    return load(file, lambda warning: log_options.warn(warning.render(str(file))), starting=True)
 
 
 def _show_version(wanted: bool) -> None:
@@ -87,6 +86,7 @@ def check(file: File = DEFAULT_FILE) -> None:
 
 
 @app.command()
+@log_options.logged
 def run(file: File = DEFAULT_FILE) -> None:
     """Run an exchange until SIGTERM or Ctrl-C."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until it can reload
@@ -94,14 +94,13 @@ def run(file: File = DEFAULT_FILE) -> None:
     from cluster.run import Exchange
 
     config = _load_with_warnings(file)
-    logging.addLevelName(logging.ERROR, "ALARM")
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)-7s %(message)s")
     with pruning(config):
         Exchange(config, file).run()
 
 
 app.command()(reload)
 app.add_typer(operator_commands.app)
+app.command()(alarms)
 command_wrapping.log_subscriber_changes(subscriber_commands.app)
 command_wrapping.add_json(subscriber_commands.app)
 command_wrapping.add_json(service_commands.mcid)
@@ -115,6 +114,7 @@ app.add_typer(service_commands.serve, name="serve")
 service_commands.serve.command()(line_commands.api)
 service_commands.serve.command()(web_commands.web)
 service_commands.serve.command()(trace_commands.tracer)
+log_options.add_to_servers(service_commands.serve)
 app.command(short_help="Inject faults under traffic, and count what is lost.")(chaos)
 app.command()(history_commands.ladder)
 app.command()(trace_commands.trace)
