@@ -67,6 +67,18 @@ def _with_cause(record: Row) -> Row:
     return record | {"cause_text": CAUSES.get(record["cause"], "unassigned")}
 
 
+def _alarms(exchange: Operator) -> Row:
+    """Those that stand are in the store, so they are shown even if the file of the others cannot be read."""
+    standing, past, trouble = exchange.alarms(), [], ""
+    try:
+        past = exchange.alarms(since="1d")
+    except Failure as failure:
+        trouble = str(failure)
+    cleared = sorted((each for each in past if each["cleared"]), key=lambda each: each["cleared"], reverse=True)
+    lists = {"standing": standing[:MOST_ROWS], "cleared": cleared[:MOST_ROWS]}
+    return {**lists, "standing_count": len(standing), "history_trouble": trouble}
+
+
 class Console:
     def __init__(self, config: Config, lookout: Lookout) -> None:
         self._config, self._lookout, self._series = config, lookout, series.Series()
@@ -77,6 +89,7 @@ class Console:
             "overview": self._overview,
             "series": self._points,
             "links": self._links,
+            "alarms": self._alarms,
             "circuit": self._circuit,
             "records": self._records,
             "calls": self._calls,
@@ -119,6 +132,9 @@ class Console:
 
     async def _links(self, _: web.Request) -> web.Response:
         return _json({"links": await self._ask(self._looks, Operator.links)})
+
+    async def _alarms(self, _: web.Request) -> web.Response:
+        return _json(await self._ask(self._looks, _alarms))
 
     async def _circuit(self, request: web.Request) -> web.Response:
         group, cic = request.query.get("group", ""), request.query.get("cic", "")
