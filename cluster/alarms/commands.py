@@ -56,10 +56,12 @@ def _print_standing(rows: list[dict[str, Any]]) -> None:
     if not rows:
         print("no alarm stands")
     for at, row in enumerate(rows):
-        repeats = f"; repeats: {row['repeats']:,}, the last at {row['last']}" * bool(row["repeats"])
+        when = f"{'at' if row['one_off'] else 'since'} {row['raised']}"
+        if row["repeats"]:
+            when = f"{row['repeats'] + 1:,} times, first at {row['raised']} and last at {row['last']}"
         lines = [
             f"{row['severity'].upper()} {row['alarm']}: {place(row)}: {row['meaning']}",
-            f"  {'at' if row['one_off'] else 'since'} {row['raised']}{repeats}",
+            f"  {when}",
             *[f"  {_last_words(row['detail'])}"] * (bool(row["detail"]) and not row["detail"].endswith(row["meaning"])),
             f"  what to do: {row['advice']}",
         ]
