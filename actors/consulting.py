@@ -1,13 +1,16 @@
 """Asking a service over gRPC: each replica in turn, until one answers or the time is up."""
 
 import asyncio
+import logging
 import time
 from itertools import count
 
 import grpc
 
-from trunkline import endpoints
+from trunkline import channels, endpoints
+from trunkline.certificates import Renewed, Unusable
 from trunkline.config import Config
+from trunkline.config.secrets import Unreadable
 
 #: A replica that fails so may be restarting, and another may be well. Requests are safe to repeat.
 _TRY_AGAIN = frozenset((grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED))
@@ -29,11 +32,13 @@ def addresses(config: Config, service: str) -> list[str]:
 
 def credentials(config: Config, service: str) -> tuple[tuple[str, str], ...]:
     """The token is read each time, so that it can be changed while the exchange runs."""
-    file = config.services.token_file
-    if file is None or not config.services.replicas(service):
+    file, named = config.services.token_file, config.services.token
+    if not config.services.replicas(service):
         return ()
     try:
-        token = file.read_text("utf-8-sig", "replace").strip()
+        token = named.token() if named else file.read_text("utf-8-sig", "replace").strip() if file else ""
+    except Unreadable as error:
+        raise Unanswered(f"cannot read the services' token: {error}") from None
     except OSError as error:
         raise Unanswered(f"cannot read the token in {file}: {error.strerror}") from None
     if not (token.isascii() and token.isprintable()):
@@ -41,18 +46,39 @@ def credentials(config: Config, service: str) -> tuple[tuple[str, str], ...]:
     return endpoints.bearer(token)
 
 
+def tls(config: Config, service: str) -> Renewed[grpc.ChannelCredentials] | None:
+    """An embedded service's socket needs none."""
+    if config.services.tls is None or not config.services.replicas(service):
+        return None
+    try:
+        return Renewed(config.services.tls, channels.client_credentials, logging.getLogger("trunkline").warning)
+    except Unusable as error:
+        raise Unanswered(f"services.tls.{error}") from None
+
+
 class Service:
     """Make it and use it in one event loop."""
 
     def __init__(self, config: Config, name: str) -> None:
         self._config, self._name, self._asked = config, name, 0
-        self._channels = [grpc.aio.insecure_channel(address, _OPTIONS) for address in addresses(config, name)]
-        self._failed = dict.fromkeys(self._channels, -_REST)
+        self._channels: list[grpc.aio.Channel] = []
+        self._failed: dict[grpc.aio.Channel, float] = {}
+        self._tls: Renewed[grpc.ChannelCredentials] | None = None
+        self._secured_by: grpc.ChannelCredentials | None = None
+
+    def _open(self) -> None:
+        """Anew when TLS's files have changed. The old channels close with their last requests."""
+        self._tls = self._tls or tls(self._config, self._name)
+        latest = self._tls.current() if self._tls else None
+        if not self._channels or latest is not self._secured_by:
+            self._channels = [channels.channel(each, latest, _OPTIONS) for each in addresses(self._config, self._name)]
+            self._failed, self._secured_by = dict.fromkeys(self._channels, -_REST), latest
 
     async def ask(self, method: str, request: bytes, parent: str = "") -> bytes:
         timeout, metadata = self._config.services.timeout, credentials(self._config, self._name)
         metadata += (("traceparent", parent),) if parent else ()
         path, deadline = f"/trunkline.v1.{self._name.capitalize()}Service/{method}", time.monotonic() + timeout
+        self._open()
         order = self._order()
         for attempt in count(1):
             channel = order[(attempt - 1) % len(order)]

@@ -16,6 +16,7 @@ from actors.link_loops import CannotStart, LinkLoops, explain
 from actors.ownership import Grant
 from actors.transports import TRANSPORTS
 from actors.transports.channel import MOST_UNSENT, Channel, Unavailable
+from actors.transports.gate import gate
 from trunkline.alarms import CATALOGUE
 from trunkline.config import Config
 from trunkline.links.link import Link
@@ -79,7 +80,7 @@ class LinkOwner(LinkLoops):
             raise CannotStart(f"link {settings.name} cannot use {settings.address}: {error}") from None
         if settings.listen:
             try:
-                self._server = await self._transport.listen(settings, self._accept)
+                self._server = await self._transport.listen(settings, self._accept, gate(settings.allow, self._journal))
             except OSError as error:
                 raise CannotStart(
                     f"link {settings.name} cannot listen on {settings.listen}: {explain(error)}"

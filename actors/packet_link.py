@@ -16,10 +16,12 @@ from actors.link_loops import CannotStart, LinkLoops, explain
 from actors.ownership import Grant
 from actors.transports.carrier import Carrier
 from actors.transports.datagrams import Datagrams
+from actors.transports.gate import gate
 from actors.transports.names import Names, own_address
 from actors.transports.streams import Streams
+from trunkline import certificates
 from trunkline.calls.turn import Journal
-from trunkline.config import Config, certificates
+from trunkline.config import Config
 from trunkline.config.sip import SipLink
 from trunkline.links.packets import Delivery, PacketSorter
 from trunkline.links.sip import SipSorter
@@ -58,7 +60,7 @@ class PacketLinkOwner(LinkLoops):
             await asyncio.wait([self._first_look_up], timeout=_FIRST_LOOK_UP)
             parts = family, (host, settings.address.port), self._names, self, self._journal
             self._carrier: Carrier = Datagrams(*parts) if transport == "udp" else Streams(*parts, tls)
-            await self._carrier.listen()
+            await self._carrier.listen(gate(settings.allow if isinstance(settings, SipLink) else (), self._journal))
         except certificates.Unusable as error:
             raise CannotStart(f"link {settings.name} cannot use its {error}") from None
         except OSError as error:

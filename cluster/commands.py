@@ -3,6 +3,7 @@
 import os
 import shlex
 import signal
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +35,7 @@ app = typer.Typer(
 
 
 def _load_with_warnings(file: Path) -> Config:
-    return load(file, lambda warning: log_options.warn(warning.render(str(file))), starting=True)
+    return load(file, lambda warning: log_options.warn(warning.render(str(file))), starting=True, now=time.time())
 
 
 def _show_version(wanted: bool) -> None:

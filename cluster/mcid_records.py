@@ -13,7 +13,7 @@ from services.catalogue import RECORDS
 from services.invalid import Invalid
 from services.mcid import rules
 from services.mcid.archive import Archive, Unusable
-from trunkline import endpoints
+from trunkline import channels, endpoints
 from trunkline.config import Config
 from trunkline.config.values import Address
 from trunkline.v1.mcid_pb2 import ListRecordsRequest, McidRecord
@@ -28,7 +28,8 @@ def gather(config: Config, subscriber: str, last: int) -> tuple[Iterator[McidRec
     if not config.services.replicas("mcid"):
         return _read(config, subscriber, last), []
     try:
-        poll = _Poll(ListRecordsRequest(subscriber=subscriber, last=last), consulting.credentials(config, "mcid"))
+        request, tls = ListRecordsRequest(subscriber=subscriber, last=last), consulting.tls(config, "mcid")
+        poll = _Poll(request, consulting.credentials(config, "mcid"), tls.current() if tls else None)
     except consulting.Unanswered as error:
         raise Failure(str(error)) from None
     asyncio.run(poll.ask_all(config.services.replicas("mcid")))
@@ -49,14 +50,16 @@ def _read(config: Config, subscriber: str, last: int) -> Iterator[McidRecord]:
 
 
 class _Poll:
-    def __init__(self, request: ListRecordsRequest, metadata: tuple[tuple[str, str], ...]) -> None:
-        self._request, self._metadata = request, metadata
+    def __init__(
+        self, request: ListRecordsRequest, metadata: tuple[tuple[str, str], ...], tls: grpc.ChannelCredentials | None
+    ) -> None:
+        self._request, self._metadata, self._tls = request, metadata, tls
         self.records: dict[str, McidRecord] = {}
         self.silent: list[str] = []
 
     async def ask_all(self, names: tuple[Address, ...]) -> None:
-        replicas = {replica for name in names for replica in self._resolve(name)}
-        await asyncio.gather(*map(self._ask, replicas))
+        replicas = {replica: name for name in names for replica in self._resolve(name)}
+        await asyncio.gather(*map(self._ask, replicas, replicas.values()))
 
     def _resolve(self, name: Address) -> list[Address]:
         """One name may stand for many replicas. One that has both kinds of address is asked once, over IPv4."""
@@ -68,8 +71,10 @@ class _Poll:
         found = [each for each in found if each[0] == socket.AF_INET] or found
         return [Address("", str(each[4][0]), name.port) for each in found]
 
-    async def _ask(self, replica: Address) -> None:
-        async with grpc.aio.insecure_channel(f"dns:///{replica}", endpoints.CHANNEL_OPTIONS) as channel:
+    async def _ask(self, replica: Address, name: Address) -> None:
+        # Its certificate is for the name in the exchange file, and not for the address that stands behind it.
+        options = (*endpoints.CHANNEL_OPTIONS, ("grpc.ssl_target_name_override", name.host))
+        async with channels.channel(f"dns:///{replica}", self._tls, options) as channel:
             answers = aiter(McidServiceStub(channel).ListRecords(self._request, metadata=self._metadata))
             try:
                 while True:

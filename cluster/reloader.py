@@ -140,7 +140,7 @@ class Reloader(threading.Thread):
             raise _Refused(f"{self._path}: is not a file that can be read again")
         try:
             fingerprint = in_force.fingerprint(self._path)  # first, so that an edit in between shows as one
-            return load(self._path, warn, starting=True), fingerprint
+            return load(self._path, warn, starting=True, now=time.time()), fingerprint
         except ConfigError as error:
             raise _Refused(*str(error).splitlines()) from None
 

@@ -1,7 +1,8 @@
 """`trunkline serve` and `trunkline mcid`. Each command imports what only it needs."""
 
-import ipaddress
 import json
+import re
+import time
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +13,11 @@ from cluster import log_options
 from cluster.arguments import DEFAULT_FILE, Running
 from cluster.failure import Failure, Misuse
 from services.catalogue import PORTS, RECORDS
-from trunkline.config import load, values
+from trunkline import certificates
+from trunkline.config import load, tls, values
+from trunkline.config.networks import is_loopback
+from trunkline.config.secrets import Reference, Unreadable
+from trunkline.config.tls import ServerTls
 
 serve = typer.Typer(help="Run one gRPC server by itself.", no_args_is_help=True)
 mcid = typer.Typer(help="See the calls that were identified as malicious.", no_args_is_help=True)
@@ -21,6 +26,11 @@ Listen = Annotated[str, typer.Option(help="Where to listen.", metavar="HOST:PORT
 TokenFile = Annotated[
     Path | None, typer.Option(help="A file with the bearer token that clients must send.", metavar="FILE")
 ]
+TokenEnv = Annotated[str | None, typer.Option(help="Or an environment variable with it.", metavar="NAME")]
+Certificate = Annotated[Path | None, typer.Option(help="TLS: a PEM file with our certificate chain.", metavar="FILE")]
+PrivateKey = Annotated[Path | None, typer.Option(help="Its key, if that is in another file.", metavar="FILE")]
+Mutual = Annotated[bool, typer.Option("--client-certificates", help="A client must have a certificate too.")]
+Authority = Annotated[Path | None, typer.Option(help="A PEM file with those who may sign a client's.", metavar="FILE")]
 Records = Annotated[Path, typer.Option(help="The SQLite file of records, made if it is missing.", metavar="FILE")]
 
 _STATELESS = {
@@ -36,14 +46,33 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
 
-def _loopback(host: str) -> bool:
+def _tls(certificate: Path | None, key: Path | None, authority: Path | None, mutual: bool) -> ServerTls | None:
+    def option(text: str) -> str:
+        return re.sub(r"`(\w+)`|^(\w+)(?=:)", lambda key: f"--{(key[1] or key[2]).replace('_', '-')}", text)
+
+    if certificate is None:
+        if key or authority or mutual:
+            raise Misuse("TLS needs a --certificate")
+        return None
+    files = ServerTls(certificate=certificate, private_key=key, authority=authority, client_certificates=mutual)
+    if mistake := tls.mistake(files):
+        raise Misuse(option(mistake[1]))
     try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+        for name, text in certificates.check(files, time.time()):
+            _warn(option(f"{name}: {text}"))
+    except certificates.Unusable as error:
+        raise Failure(option(str(error))) from None
+    return files
 
 
-def _serve(name: str, listen: str, token_file: Path | None, records: Path = Path(RECORDS)) -> None:
+def _serve(
+    name: str,
+    listen: str,
+    token_file: Path | None,
+    token_env: str | None,
+    files: ServerTls | None,
+    records: Path = Path(RECORDS),
+) -> None:
     from services import running, serving
 
     try:
@@ -52,18 +81,37 @@ def _serve(name: str, listen: str, token_file: Path | None, records: Path = Path
         raise Misuse(f"--listen: {error}") from None
     if address.other_hosts:
         raise Misuse("--listen: give one host")
-    if not token_file and not _loopback(address.host):
-        log_options.warn(f"warning: anyone who can reach {address} can use this server; give it a --token-file")
+    if token_file and token_env is not None:
+        raise Misuse("give either --token-file or --token-env")
     try:
-        running.run(name, str(address), records, serving.read_token(token_file) if token_file else "")
-    except serving.CannotServe as error:
+        token = "" if token_env is None else Reference(env=token_env).token()
+        token = serving.read_token(token_file) if token_file else token
+        if not is_loopback(address.host):
+            if not token and not (files and files.client_certificates):
+                _warn(f"anyone who can reach {address} can use this server; give it a --token-file")
+            elif not files:
+                _warn(f"the token would cross the network to {address} in clear; give this server a --certificate")
+        running.run(name, str(address), records, token, files)
+    except (serving.CannotServe, Unreadable) as error:
         raise Failure(str(error)) from None
+
+
+def _warn(text: str) -> None:
+    log_options.warn(f"warning: {text}")
 
 
 def _offer(name: str) -> None:
     @serve.command(name, help=_STATELESS[name])
-    def _(listen: Listen = f"127.0.0.1:{PORTS[name]}", token_file: TokenFile = None) -> None:
-        _serve(name, listen, token_file)
+    def _(
+        listen: Listen = f"127.0.0.1:{PORTS[name]}",
+        token_file: TokenFile = None,
+        token_env: TokenEnv = None,
+        certificate: Certificate = None,
+        private_key: PrivateKey = None,
+        client_certificates: Mutual = False,
+        authority: Authority = None,
+    ) -> None:
+        _serve(name, listen, token_file, token_env, _tls(certificate, private_key, authority, client_certificates))
 
 
 for _name in _STATELESS:
@@ -72,10 +120,18 @@ for _name in _STATELESS:
 
 @serve.command("mcid")
 def serve_mcid(
-    listen: Listen = f"127.0.0.1:{PORTS['mcid']}", token_file: TokenFile = None, records: Records = Path(RECORDS)
+    listen: Listen = f"127.0.0.1:{PORTS['mcid']}",
+    token_file: TokenFile = None,
+    token_env: TokenEnv = None,
+    certificate: Certificate = None,
+    private_key: PrivateKey = None,
+    client_certificates: Mutual = False,
+    authority: Authority = None,
+    records: Records = Path(RECORDS),
 ) -> None:
     """Serve malicious call identification."""
-    _serve("mcid", listen, token_file, records)
+    files = _tls(certificate, private_key, authority, client_certificates)
+    _serve("mcid", listen, token_file, token_env, files, records)
 
 
 @mcid.command("list")

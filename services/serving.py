@@ -1,20 +1,24 @@
-"""What every gRPC server of ours has: health, reflection, a bearer token, a size limit and a clean end."""
+"""What every gRPC server of ours has: health, reflection, a bearer token, TLS, a size limit and a clean end."""
 
 import asyncio
 import errno
 import hmac
+import logging
 import os
 import signal
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
+
+from trunkline import channels
+from trunkline.certificates import Files, Renewed, Unusable
 
 #: The largest request, unless a server states its own. A larger one gets RESOURCE_EXHAUSTED.
 MOST_BYTES = 1 << 20
@@ -40,27 +44,49 @@ def read_token(file: Path) -> str:
     return token
 
 
-def _refusal(why: str) -> "grpc.RpcMethodHandler[Any, Any]":
+class Denial(NamedTuple):
+    code: grpc.StatusCode
+    why: str
+    #: It is given the request's context, which says who asked.
+    witness: Callable[[Any], object] | None = None
+
+
+#: Of a method's path and a token: None lets the request in.
+Judge = Callable[[str, str], Denial | None]
+WRONG_TOKEN = Denial(grpc.StatusCode.UNAUTHENTICATED, "the token is not this server's")
+_NO_TOKEN = WRONG_TOKEN._replace(why="this server needs a token: send the metadata `authorization: Bearer TOKEN`")
+
+
+def bearer_of(metadata: Any) -> str | None:
+    scheme, _, given = str(dict(metadata or ()).get("authorization", "")).partition(" ")
+    return given.strip() if scheme.lower() == "bearer" else None
+
+
+def _only(token: str) -> Judge:
+    return lambda _, given: None if hmac.compare_digest(given.encode(errors="replace"), token.encode()) else WRONG_TOKEN
+
+
+def _refusal(denial: Denial) -> "grpc.RpcMethodHandler[Any, Any]":
     async def refuse(_: object, context: "grpc.aio.ServicerContext[Any, Any]") -> None:
-        await context.abort(grpc.StatusCode.UNAUTHENTICATED, why)
+        if denial.witness:
+            denial.witness(context)
+        await context.abort(denial.code, denial.why)
 
     # On the wire every method is a pair of streams, so this refuses any kind, and before it reads a request.
     return grpc.stream_stream_rpc_method_handler(refuse)
 
 
 class _TokenCheck(grpc.aio.ServerInterceptor):
-    def __init__(self, token: str) -> None:
-        self._token = token.encode()
+    def __init__(self, token: str | Judge) -> None:
+        self._judge = _only(token) if isinstance(token, str) else token
 
     async def intercept_service(
         self, continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]], details: grpc.HandlerCallDetails
     ) -> Any:
         if not details.method.startswith(_OPEN_TO_ALL):
-            scheme, _, given = str(dict(details.invocation_metadata or ()).get("authorization", "")).partition(" ")
-            if scheme.lower() != "bearer":
-                return _refusal("this server needs a token: send the metadata `authorization: Bearer TOKEN`")
-            if not hmac.compare_digest(given.strip().encode(errors="replace"), self._token):
-                return _refusal("the token is not this server's")
+            given = bearer_of(details.invocation_metadata)
+            if denial := _NO_TOKEN if given is None else self._judge(details.method, given):
+                return _refusal(denial)
         return await continuation(details)
 
 
@@ -82,13 +108,34 @@ def _try_binding(address: str) -> None:
         raise absent[0]
 
 
-def _listen(server: grpc.aio.Server, address: str) -> None:
+def _credentials(tls: Files) -> grpc.ServerCredentials:
+    """Each new connection gets what the files hold then."""
+    try:
+        renewed = Renewed(tls, channels.server_configuration, logging.getLogger("trunkline").warning)
+    except Unusable as error:
+        raise CannotServe(f"cannot use its {error}") from None
+    served = [renewed.current()]
+
+    def news() -> grpc.ServerCertificateConfiguration | None:
+        if (latest := renewed.current()) is served[0]:
+            return None
+        served[0] = latest
+        return latest
+
+    # None means no change, which the type stubs do not know.
+    return grpc.dynamic_ssl_server_credentials(served[0], news, tls.client_certificates)  # type: ignore[arg-type]
+
+
+def _listen(server: grpc.aio.Server, address: str, tls: Files | None) -> None:
     try:
         if address.startswith("unix:"):  # gRPC itself replaces a socket that a killed server has left
             os.stat(os.path.dirname(unquote(address.removeprefix("unix:"))) or ".")
         else:
             _try_binding(address)
-        server.add_insecure_port(address)
+        if tls and not address.startswith("unix:"):
+            server.add_secure_port(address, _credentials(tls))
+        else:
+            server.add_insecure_port(address)
     except OSError as error:
         raise CannotServe(f"cannot listen on {address}: {error.strerror}") from None
     except (RuntimeError, UnicodeError):
@@ -99,12 +146,13 @@ def _listen(server: grpc.aio.Server, address: str) -> None:
 async def listening(
     servicers: Servicers,
     addresses: Sequence[str],
-    token: str = "",
+    token: str | Judge = "",
     *,
     most_bytes: int = MOST_BYTES,
     options: Sequence[tuple[str, int | str]] = (),
+    tls: Files | None = None,
 ) -> AsyncIterator[None]:
-    """Addresses are `HOST:PORT` or `unix:PATH`. An empty token lets everyone in."""
+    """Addresses are `HOST:PORT`, which `tls` is for, or `unix:PATH`. An empty token lets everyone in."""
     server = grpc.aio.server(
         interceptors=[_TokenCheck(token)] if token else [],
         # With SO_REUSEPORT, a second server on a port would silently take half of the first one's clients.
@@ -117,7 +165,7 @@ async def listening(
         await state.set(name, health_pb2.HealthCheckResponse.SERVING)
     reflection.enable_server_reflection([*servicers, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
     for address in addresses:
-        _listen(server, address)
+        _listen(server, address, tls)
     await server.start()
     try:
         yield
@@ -134,11 +182,12 @@ async def serve(
     most_bytes: int = MOST_BYTES,
     options: Sequence[tuple[str, int | str]] = (),
     stop: asyncio.Event | None = None,
+    tls: Files | None = None,
 ) -> None:
     """Until SIGTERM or SIGINT, which set `stop`. A stream that waits on it too can end within the grace."""
     stop = stop or asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with listening(servicers, addresses, token, most_bytes=most_bytes, options=options):
+    async with listening(servicers, addresses, token, most_bytes=most_bytes, options=options, tls=tls):
         print(f"ready: {', '.join(servicers)} on {', '.join(addresses)}", flush=True)
         await stop.wait()

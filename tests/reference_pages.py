@@ -102,6 +102,7 @@ PARTS = {
         "sip": timer_rows(timers.SIP.values()),
         "lines": timer_rows(timers.LINES.values()),
     },
+    "access.md": {"server": keys(model.ServerTls), "client": keys(model.ClientTls)},
     "tracing.md": {"tracing": keys(model.Tracing)},
     "metrics.md": {"metrics": metric_rows()},
     "media.md": {"media": keys(model.GatewayMedia)},

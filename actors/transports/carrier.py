@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from actors.transports.gate import Admits, everyone
 from trunkline.mail import Send
 
 
@@ -14,7 +15,7 @@ class Receiver(Protocol):
 
 
 class Carrier(Protocol):
-    async def listen(self) -> None:
+    async def listen(self, admits: Admits = everyone) -> None:
         """Or raise `OSError`."""
 
     def send(self, send: Send) -> None:

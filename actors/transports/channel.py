@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from actors.transports.gate import Admits, everyone
 from trunkline.config.model import Link
 
 #: Octets that may wait for a far end that is not reading. Past this, its association is closed.
@@ -50,7 +51,7 @@ class Transport(Protocol):
     def require(self) -> None:
         """Raise `Unavailable` if no attempt to listen or connect could succeed."""
 
-    async def listen(self, link: Link, accept: Accept) -> object:
+    async def listen(self, link: Link, accept: Accept, admits: Admits = everyone) -> object:
         """Start to listen, or raise `OSError`. The caller keeps the result for as long as it wants connections."""
 
     async def connect(self, link: Link, accept: Accept) -> None:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from actors.link_loops import explain
 from actors.transports.carrier import Receiver
+from actors.transports.gate import Admits, everyone
 from actors.transports.names import Names
 from trunkline.calls.turn import Journal
 from trunkline.mail import Send
@@ -23,7 +24,8 @@ class Datagrams:
         self._family, self._address, self._names, self._link, self._journal = family, address, names, link, journal
         self._waiting: set[asyncio.Task[None]] = set()
 
-    async def listen(self) -> None:
+    async def listen(self, admits: Admits = everyone) -> None:
+        self._admits = admits
         self._socket = ours = socket.socket(self._family, socket.SOCK_DGRAM)
         try:
             if self._family == socket.AF_INET6:
@@ -50,7 +52,8 @@ class Datagrams:
                 octets, source = self._socket.recvfrom(65_535)
             except OSError:  # nothing more, or an ICMP error about something that we sent
                 return
-            self._link.received(octets, source[0], source[1])
+            if self._admits(source[0]):
+                self._link.received(octets, source[0], source[1])
 
     def send(self, send: Send) -> None:
         if (addresses := self._names.known(send.host)) is not None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from actors.transports import sctp_channel
 from actors.transports.channel import Accept, Unavailable
+from actors.transports.gate import Admits, everyone
 from actors.transports.sctp_channel import NO_LINGER, SEND_INFO, STREAMS, Change, SctpChannel
 from trunkline.config.model import Link
 from trunkline.config.values import Address
@@ -70,8 +71,8 @@ class _Socket:
 
 
 class _Server:
-    def __init__(self, raw: socket.socket, accept: Accept) -> None:
-        self._raw, self._accept, self._loop = raw, accept, asyncio.get_running_loop()
+    def __init__(self, raw: socket.socket, accept: Accept, admits: Admits) -> None:
+        self._raw, self._accept, self._admits, self._loop = raw, accept, admits, asyncio.get_running_loop()
         self._wait()
 
     def _wait(self) -> None:
@@ -86,6 +87,10 @@ class _Server:
         except OSError:
             self._loop.remove_reader(self._raw)
             self._loop.call_later(_ACCEPT_PAUSE, self._wait)
+            return
+        if not self._admits(host):
+            raw.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, NO_LINGER)
+            raw.close()
             return
         raw.setblocking(False)
         SctpChannel(_Socket(raw), f"{host}:{port}", self._accept)
@@ -142,10 +147,10 @@ def require() -> None:
         raise Unavailable(f"{why}, or use sctp+udp:// at both ends") from None
 
 
-async def listen(link: Link, accept: Accept) -> object:
+async def listen(link: Link, accept: Accept, admits: Admits = everyone) -> object:
     with _bound(await _resolve(link.address), []) as raw:
         raw.listen()
-    return _Server(raw, accept)
+    return _Server(raw, accept, admits)
 
 
 async def connect(link: Link, accept: Accept) -> None:

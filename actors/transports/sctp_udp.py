@@ -17,6 +17,7 @@ from typing import Any
 
 from actors.transports import usrsctp
 from actors.transports.channel import Accept
+from actors.transports.gate import Admits, everyone
 from actors.transports.sctp_channel import Change, SctpChannel
 from trunkline.config.model import Link
 
@@ -64,7 +65,10 @@ class _Association:
 class _Tunnel:
     """One UDP socket. It lasts while it listens or has an association."""
 
-    def __init__(self, family: socket.AddressFamily, ours: Any, theirs: Any, accept: Accept) -> None:
+    def __init__(
+        self, family: socket.AddressFamily, ours: Any, theirs: Any, accept: Accept, admits: Admits = everyone
+    ) -> None:
+        self._admits = admits
         self._stack, self._loop, self._accept = usrsctp.stack(), asyncio.get_running_loop(), accept
         self._udp = udp = socket.socket(family, socket.SOCK_DGRAM)
         try:
@@ -179,7 +183,7 @@ class _Tunnel:
                 packet, address = self._udp.recvfrom(0xFFFF)
             except OSError:
                 break
-            if len(packet) > _COMMON_HEADER:
+            if (address in self._peers or self._admits(address[0])) and len(packet) > _COMMON_HEADER:
                 self._take(packet, address)
         self._serve()
         self._read_errors()
@@ -216,9 +220,9 @@ def require() -> None:
     usrsctp.stack()
 
 
-async def listen(link: Link, accept: Accept) -> object:
+async def listen(link: Link, accept: Accept, admits: Admits = everyone) -> object:
     family, ours = await _resolve(link.address.host, link.address.port)
-    tunnel = _Tunnel(family, ours, None, accept)
+    tunnel = _Tunnel(family, ours, None, accept, admits)
     tunnel.listen(link.sctp_port or link.address.port)
     return tunnel
 

@@ -9,9 +9,10 @@ from typing import cast
 
 from actors.link_loops import explain
 from actors.transports.carrier import Receiver
+from actors.transports.gate import Admits, everyone
 from actors.transports.names import Names, literal
 from trunkline.calls.turn import Journal
-from trunkline.config.certificates import Contexts
+from trunkline.certificates import Contexts
 from trunkline.mail import Send
 from trunkline.wire.sip.fields import host_and_port
 from trunkline.wire.sip.framing import Framer
@@ -124,10 +125,10 @@ class Streams:
         self._tasks: set[asyncio.Task[None]] = set()
         self._paused = False
 
-    async def listen(self) -> None:
+    async def listen(self, admits: Admits = everyone) -> None:
         self._socket = socket.create_server(self._address, family=self._family, backlog=1024)
         self._socket.setblocking(False)
-        self._keep(asyncio.create_task(self._accept_loop()))
+        self._keep(asyncio.create_task(self._accept_loop(admits)))
         self._keep(asyncio.create_task(self._clock_loop()))
 
     def _keep(self, task: asyncio.Task[None]) -> None:
@@ -160,7 +161,7 @@ class Streams:
             for connection in () if self._paused else list(self._open):
                 connection.tick(time.monotonic())
 
-    async def _accept_loop(self) -> None:
+    async def _accept_loop(self, admits: Admits) -> None:
         while True:
             try:
                 theirs, (host, port, *_) = await asyncio.get_running_loop().sock_accept(self._socket)
@@ -168,7 +169,9 @@ class Streams:
                 self.journal.note("connections_refused", f"cannot accept a connection: {explain(error)}")
                 await asyncio.sleep(0.1)
                 continue
-            if self._theirs >= MOST_CONNECTIONS or self._accepted[host] >= MOST_FROM_A_HOST:
+            if not admits(host):
+                theirs.close()
+            elif self._theirs >= MOST_CONNECTIONS or self._accepted[host] >= MOST_FROM_A_HOST:
                 self.journal.note("connections_refused", f"a connection from {host} is one too many")
                 theirs.close()
             else:

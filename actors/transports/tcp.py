@@ -4,19 +4,23 @@ import asyncio
 from typing import cast
 
 from actors.transports.channel import Accept
+from actors.transports.gate import Admits, everyone
 from trunkline.config.model import Link
 from trunkline.wire import m3ua
 
 
 class _Connection(asyncio.Protocol):
-    def __init__(self, accept: Accept) -> None:
-        self._accept, self._rest = accept, b""
+    def __init__(self, accept: Accept, admits: Admits = everyone) -> None:
+        self._accept, self._admits, self._rest, self._refused = accept, admits, b"", False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         host, port, *_ = transport.get_extra_info("peername") or ("unknown", 0)
-        self.peer = f"{host}:{port}"
-        self._listener = self._accept(self)
+        self.peer, self._refused = f"{host}:{port}", not self._admits(host)
+        if self._refused:
+            self._transport.abort()
+        else:
+            self._listener = self._accept(self)
 
     def data_received(self, data: bytes) -> None:
         frames, self._rest, impossible = m3ua.split(self._rest + data)
@@ -25,7 +29,8 @@ class _Connection(asyncio.Protocol):
             self._listener.broken(f"an M3UA message cannot be {impossible} octets long")
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._listener.closed()
+        if not self._refused:
+            self._listener.closed()
 
     def eof_received(self) -> None:
         self.close()  # a plain close would wait for ever to flush to a far end that does not read
@@ -49,8 +54,8 @@ def require() -> None:
     """Every kernel has TCP."""
 
 
-async def listen(link: Link, accept: Accept) -> object:
-    return await asyncio.get_running_loop().create_server(lambda: _Connection(accept), *link.address[1:3])
+async def listen(link: Link, accept: Accept, admits: Admits = everyone) -> object:
+    return await asyncio.get_running_loop().create_server(lambda: _Connection(accept, admits), *link.address[1:3])
 
 
 async def connect(link: Link, accept: Accept) -> None:

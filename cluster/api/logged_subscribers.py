@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 
 from cluster import operator
-from cluster.api.operating import peer
+from cluster.api.callers import peer
 from cluster.api.subscribers import Subscribers
 from cluster.operator import logbook
 from trunkline.config import Config

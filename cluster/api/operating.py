@@ -11,7 +11,6 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any, TypeVar
-from urllib.parse import unquote
 
 import grpc
 import msgspec
@@ -19,6 +18,7 @@ from google.protobuf.json_format import ParseDict
 from google.protobuf.message import Message
 
 from cluster import cdr, operator, reloading
+from cluster.api.callers import peer
 from cluster.failure import Failure, Misuse
 from cluster.operator import Operator
 from cluster.operator.calls import NoSuchCall
@@ -44,12 +44,6 @@ _CODES = (
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Message)
-
-
-def peer(context: Any) -> str:
-    """Who asks, as the log names them."""
-    address = unquote(context.peer())
-    return "API peer on the local socket" if address.startswith("unix:") else f"API peer {address.partition(':')[2]}"
 
 
 class _Threads:

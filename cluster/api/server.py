@@ -4,7 +4,6 @@ import asyncio
 import fcntl
 import logging
 import os
-import secrets
 import signal
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
@@ -14,17 +13,18 @@ from pathlib import Path
 import uvloop
 
 from actors.store import Store
+from cluster import given_tokens
+from cluster.api.access import Doorkeeper, GuardedSubscribers
 from cluster.api.errands import Errands
 from cluster.api.forwarding import Forwarding
 from cluster.api.lines import Lines
-from cluster.api.logged_subscribers import LoggedSubscribers
 from cluster.api.mailboxes import Outbox, read_inbox
 from cluster.api.operating import Operating
 from cluster.api.roll import Roll
 from cluster.api.switchboard import Switchboard
 from cluster.failure import Failure
 from cluster.subscribers.registry import Registry
-from services.serving import CannotServe, listening, read_token
+from services.serving import CannotServe, listening
 from trunkline import endpoints
 from trunkline.config import Config
 from trunkline.v1.lines_pb2_grpc import add_LineServiceServicer_to_server
@@ -76,14 +76,16 @@ async def serving(config: Config) -> AsyncIterator[list[str]]:
         servicers = {
             "trunkline.v1.LineService": partial(add_LineServiceServicer_to_server, lines),
             "trunkline.v1.SubscriberService": partial(
-                add_SubscriberServiceServicer_to_server, LoggedSubscribers(config)
+                add_SubscriberServiceServicer_to_server, GuardedSubscribers(config)
             ),
             "trunkline.v1.OperatorService": partial(add_OperatorServiceServicer_to_server, Operating(config)),
         }
         addresses = [endpoints.embedded(state_dir, endpoints.API)]
         addresses += [str(config.exchange.api)] if config.exchange.api else []
+        given_tokens.install(config)
         try:
-            server = listening(servicers, addresses, _token(state_dir), most_bytes=_MOST_BYTES, options=_KEEPALIVE)
+            judge, tls = Doorkeeper(config), config.exchange.api_tls
+            server = listening(servicers, addresses, judge, most_bytes=_MOST_BYTES, options=_KEEPALIVE, tls=tls)
             await stack.enter_async_context(server)
         except CannotServe as error:
             raise Failure(str(error)) from None
@@ -112,18 +114,3 @@ def _sole_api(state_dir: Path) -> Iterator[None]:
         except BlockingIOError:
             raise Failure(f"another API is already running on the state folder {state_dir}") from None
         yield
-
-
-def _token(state_dir: Path) -> str:
-    file = state_dir / endpoints.TOKEN
-    if not os.path.lexists(file):
-        draft = file.with_suffix(".new")
-        try:
-            draft.unlink(missing_ok=True)
-            with open(draft, "x", opener=partial(os.open, mode=0o600)) as new:
-                print(secrets.token_urlsafe(32), file=new, flush=True)
-                os.fsync(new.fileno())
-            draft.rename(file)
-        except OSError as error:
-            raise Failure(f"cannot write the API's token to {file}: {error.strerror}") from None
-    return read_token(file)

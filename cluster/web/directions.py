@@ -13,7 +13,8 @@ _INSTEAD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 def url(config: Config) -> str:
     if (address := config.exchange.web) is None:
         raise Misuse("the exchange file has no `exchange.web`, such as 127.0.0.1:7480")
-    return f"{Address('http', _INSTEAD.get(address.host, address.host), address.port)}/"
+    scheme = "https" if config.exchange.web_tls else "http"
+    return f"{Address(scheme, _INSTEAD.get(address.host, address.host), address.port)}/"
 
 
 def directions(config: Config) -> str:

@@ -9,10 +9,10 @@ import uvloop
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
-from cluster import tokens
+from cluster import given_tokens
 from cluster.failure import Failure
 from cluster.snapshot import Snapshot
-from cluster.web import files, guards, health, metrics
+from cluster.web import files, guards, health, metrics, tls
 from cluster.web.console import Console, explain_failures
 from cluster.web.lookout import Lookout
 from trunkline.config import Config
@@ -42,7 +42,7 @@ async def _readyz(request: web.Request) -> web.Response:
 
 
 def application(config: Config) -> web.Application:
-    tokens.ensure(config)
+    given_tokens.install(config)
     open_pages = {"/metrics": _metrics, "/healthz": _healthz, "/readyz": _readyz}
     checks = guards.own_names(config, open_pages), guards.own_site(config), guards.token_holders(config)
     app = web.Application(middlewares=[*checks, explain_failures], client_max_size=guards.MOST_BYTES)
@@ -63,13 +63,14 @@ def run(config: Config) -> None:
 async def _serve(config: Config) -> None:
     if (address := config.exchange.web) is None:
         raise Failure("the exchange file has no `exchange.web`, such as 127.0.0.1:7480")
-    stop, runner = asyncio.Event(), web.AppRunner(application(config), access_log=None, shutdown_timeout=_GRACE)
+    context = tls.secure(app := application(config), config)
+    stop, runner = asyncio.Event(), web.AppRunner(app, access_log=None, shutdown_timeout=_GRACE)
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     await runner.setup()
     try:
         for host in address.hosts:
-            await web.TCPSite(runner, host, address.port).start()
+            await web.TCPSite(runner, host, address.port, ssl_context=context).start()
     except OSError as error:
         raise Failure(f"cannot listen on {address}: {error.strerror}") from None
     print(f"ready: the web pages of exchange {config.exchange.name} on {address}", flush=True)

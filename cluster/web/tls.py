@@ -7,7 +7,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from cluster.failure import Failure
-from trunkline.config import Config, certificates
+from trunkline import certificates
+from trunkline.config import Config
 
 PROBES = ("/healthz", "/readyz")
 

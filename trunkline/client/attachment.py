@@ -9,7 +9,8 @@ from typing import TypeAlias
 
 import grpc
 
-from trunkline import endpoints
+from trunkline import channels, endpoints
+from trunkline.certificates import Renewed
 from trunkline.client.book import Book
 from trunkline.client.errors import Refused, Unattached
 from trunkline.client.terms import Refusal
@@ -49,10 +50,15 @@ class _Broken(Exception):
 
 class Attachment:
     def __init__(
-        self, locate: Callable[[], tuple[str, str]], numbers: Sequence[str], take: pb.Take, timeout: float
+        self,
+        locate: Callable[[], tuple[str, str]],
+        numbers: Sequence[str],
+        take: pb.Take,
+        timeout: float,
+        tls: Renewed[grpc.ChannelCredentials] | None = None,
     ) -> None:
         """`locate` gives the address and the token. `take` has the manner in which the numbers are taken."""
-        self._locate, self._manner, self._timeout = locate, take, timeout
+        self._locate, self._manner, self._timeout, self._tls = locate, take, timeout, tls
         self.numbers = list(numbers)
         self.book = Book(self.ask)
         #: Why the lines are lost for good, if they are.
@@ -134,7 +140,7 @@ class Attachment:
         except OSError as error:
             raise _Broken(str(error)) from None
         self._outgoing = asyncio.Queue()
-        async with grpc.aio.insecure_channel(address, _OPTIONS) as channel:
+        async with channels.channel(address, self._tls.current() if self._tls else None, _OPTIONS) as channel:
             stream = LineServiceStub(channel).Attach(metadata=endpoints.bearer(token))
             reader, writer = asyncio.create_task(self._read(stream)), asyncio.create_task(self._write(stream))
             try:
@@ -142,6 +148,8 @@ class Attachment:
             except grpc.aio.AioRpcError as error:
                 if error.code() is grpc.StatusCode.UNAUTHENTICATED:
                     raise Unattached("the exchange refuses the token; it wants the one in its state folder") from None
+                if error.code() is grpc.StatusCode.PERMISSION_DENIED:
+                    raise Unattached("the read-only token opens no line") from None
                 raise _Broken(f"cannot reach the exchange's API at {address}: {error.details()}") from None
             finally:
                 # gRPC reports what a cancelled stream still had in hand to the event loop, even once that is closed.

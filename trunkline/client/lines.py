@@ -1,12 +1,14 @@
 """An application's lines: what it does with no call in hand."""
 
+import logging
 import os
 import secrets
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Self
 
-from trunkline import endpoints
+from trunkline import channels, endpoints
+from trunkline.certificates import ClientFiles, Renewed
 from trunkline.client.attachment import Attachment
 from trunkline.client.call import Call
 from trunkline.client.terms import Condition
@@ -20,6 +22,7 @@ class Lines:
     It then reconnects by itself. Leaving hangs up nothing: the exchange keeps the calls for its `reattach` timer.
     `dial_only` displaces no other application and gets no incoming calls, and its own calls end when it leaves.
     `if_free` refuses to displace one. `timeout` is the longest wait for any request, in seconds.
+    `tls`, or any of its three PEM files, turns TLS on. With no `authority`, the system's are trusted.
     """
 
     def __init__(
@@ -30,14 +33,23 @@ class Lines:
         dial_only: bool = False,
         if_free: bool = False,
         timeout: float = 30.0,
+        tls: bool = False,
+        authority: str | os.PathLike[str] | None = None,
+        certificate: str | os.PathLike[str] | None = None,
+        private_key: str | os.PathLike[str] | None = None,
     ) -> None:
         if not subscribers:
             raise ValueError("name at least one subscriber")
+        if private_key and not certificate:
+            raise ValueError("`private_key` goes with a `certificate`")
+        paths = [None if path is None else Path(path).absolute() for path in (authority, certificate, private_key)]
+        files, complain = ClientFiles(paths[0], paths[1], paths[2]), logging.getLogger(__package__).warning
+        secure = Renewed(files, channels.client_credentials, complain) if tls or any(paths) else None
         self._address, self._token = address, token.strip()
         self._state_dir: Path | None = None
         self._only = subscribers[0] if len(subscribers) == 1 else None
         manner = pb.Take(dial_only=dial_only, if_free=if_free)
-        self._attachment = Attachment(self._locate, subscribers, manner, timeout)
+        self._attachment = Attachment(self._locate, subscribers, manner, timeout, secure)
 
     @classmethod
     def of(
@@ -49,10 +61,10 @@ class Lines:
         timeout: float = 30.0,
     ) -> Self:
         """Of the exchange that runs this file on this machine, by the socket and the token in its state folder."""
-        from trunkline.config import load
+        from trunkline.config.loader import state_folder
 
         lines = cls(*subscribers, address="", token="", dial_only=dial_only, if_free=if_free, timeout=timeout)
-        lines._state_dir = load(Path(file)).exchange.state_dir
+        lines._state_dir = state_folder(Path(file))
         return lines
 
     def _locate(self) -> tuple[str, str]:

@@ -1,11 +1,16 @@
 """What is wrong with an exchange file, and where."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
 #: The way to a value: keys and list positions from the top of the file.
 Where = tuple[str | int, ...]
+#: The end of a key whose value is secret, misspelt or not.
+SECRET_KEY = r"(?:pas+w[a-z]*|digest|token)\b"
+_AFTER_ITS_KEY = re.compile(rf"({SECRET_KEY}[\"']? *[:=]).+", re.IGNORECASE | re.DOTALL)
+_IN_A_URL = re.compile(r"(://[^/\s:]{0,99}|\bsips?:[^/\s:@]{0,99}):.*@", re.DOTALL)
 
 
 class Finding(NamedTuple):
@@ -46,7 +51,10 @@ class NotBuilt(ValueError):
 
 
 def quote(word: object) -> str:
+    """Without what looks like a password, which a slip can put under any key."""
     text = str(word)
+    if ":" in text or "=" in text:
+        text = _AFTER_ITS_KEY.sub(r"\1...", _IN_A_URL.sub(r"\1:...@", text[:2000]))
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

@@ -2,19 +2,32 @@
 
 import gc
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from trunkline.config import rules, sip_rules
+from trunkline.config import access_rules, revealing, rules
+from trunkline.config.discretion import without_secrets
 from trunkline.config.document import Document
 from trunkline.config.findings import ConfigError, Finding, Mistake, NotBuilt, Where, quote, suggest
-from trunkline.config.model import KINDS, SECTIONS, AnyLink, Config
+from trunkline.config.model import KINDS, SECTIONS, Config
+from trunkline.config.secrets import Reference
+from trunkline.config.section import Section
 from trunkline.config.text import read_text
+
+S = TypeVar("S", bound=Section)
+
+
+class _Unrevealed(ConfigError):
+    """The file is right, and something that it names is not."""
+
+    def __init__(self, source: str, findings: list[Finding], state_dir: Path) -> None:
+        super().__init__(source, findings)
+        self.state_dir = state_dir
 
 
 @contextmanager
@@ -31,52 +44,80 @@ def _no_collection() -> Iterator[None]:
 
 @_no_collection()
 def load(
-    path: str | os.PathLike[str], warn: Callable[[Finding], object] | None = None, *, starting: bool = False
+    path: str | os.PathLike[str],
+    warn: Callable[[Finding], object] | None = None,
+    *,
+    starting: bool = False,
+    now: float | None = None,
 ) -> Config:
     """Read an exchange file. Mistakes raise `ConfigError`, and each warning goes to `warn`.
 
-    `starting` also reads the TLS links' files, which an operator who only asks for the status may not be let into.
+    `starting` also needs the certificates, tokens and SIP passwords that the file names, which an operator who only
+    asks for the status may not be let into. With `now`, the certificates' dates count too.
     """
-    file, warn = Path(path), warn or (lambda _: None)
-    text = ""
+    file, text, tell = Path(path), "", warn or (lambda _: None)
+    guesses: list[Finding] = []
     try:
-        document = Document(text := read_text(file, warn))
+        text = read_text(file, guesses.append)
+        for guess in without_secrets(guesses, text):
+            tell(guess)
+        document = Document(text)
     except Mistake as mistake:
-        raise ConfigError(str(file), [_without_secrets(mistake.finding, text)]) from None
-    config = _check(document.content, str(file), document.line)
-    for where, remark in rules.warnings(config):
-        warn(Finding(document.line(where), f"warning: {remark}"))
-    folder, exchange, services = file.absolute().parent, config.exchange, config.services
-    found: dict[str, object] = {
-        "exchange": exchange.model_copy(update={"state_dir": folder / os.path.expanduser(exchange.state_dir)})
-    }
-    if services.token_file:
-        found["services"] = services.model_copy(update={"token_file": folder / os.path.expanduser(services.token_file)})
-    found["links"] = tuple(_with_files_in(folder, link) for link in config.links)
-    config = config.model_copy(update=found)
-    if starting and (unusable := list(sip_rules.unusable_files(config))):
-        raise ConfigError(str(file), [Finding(document.line(where), remark) for where, remark in unusable])
+        raise ConfigError(str(file), without_secrets([mistake.finding], text)) from None
+
+    def warning(where: Where, remark: str) -> None:
+        tell(Finding(document.line(where), f"warning: {remark}"))
+
+    folder = file.absolute().parent
+    config = _check(document.content, str(file), document.line, text)
+    placed: dict[str, object] = {"links": tuple(_with_files_in(folder, link) for link in config.links)}
+    placed["exchange"] = _with_files_in(folder, config.exchange)
+    if (services := _with_files_in(folder, config.services)) is not config.services:
+        placed["services"] = services
+    remarks: revealing.Remarks = []
+    config = revealing.with_store_password(config.model_copy(update=placed), folder, remarks)
+    config = revealing.with_sip_passwords(config, folder, remarks if starting else [])
+    for where, remark in (*rules.warnings(config), *access_rules.warnings(config)):
+        warning(where, remark)
+    if starting:
+        remarks += (*access_rules.unusable_certificates(config, now, warning), *access_rules.unusable_tokens(config))
+    if remarks:
+        findings = [Finding(document.line(where), remark) for where, remark in remarks]
+        raise _Unrevealed(str(file), findings, config.exchange.state_dir)
     return config
 
 
-def _without_secrets(finding: Finding, text: str) -> Finding:
-    """A mistake of syntax quotes its line."""
-    line = "".join(text.split("\n")[finding.line - 1 : finding.line]).strip() if finding.line else ""
-    secret = re.search("password|digest|sip *:", line, re.IGNORECASE)
-    return finding._replace(text=finding.text.replace(f" near {quote(line)}", "")) if secret else finding
+def state_folder(file: Path) -> Path:
+    """For a client, which has no need of the store's password."""
+    try:
+        return load(file).exchange.state_dir
+    except _Unrevealed as error:
+        return error.state_dir
 
 
-def _with_files_in(folder: Path, link: AnyLink) -> AnyLink:
-    files = {name: folder / os.path.expanduser(value) for name, value in link if isinstance(value, Path)}
-    return link.model_copy(update=files)
+def _with_files_in(folder: Path, section: S) -> S:
+    found: dict[str, object] = {}
+    for name, value in section:
+        if isinstance(value, Path):
+            found[name] = folder / os.path.expanduser(value)
+        elif isinstance(value, Reference):
+            found[name] = value.within(folder)
+        elif isinstance(value, Section):
+            found[name] = _with_files_in(folder, value)
+    return section.model_copy(update=found) if found else section
 
 
 def from_mapping(content: Mapping[str, object]) -> Config:
     """The same for a mapping with an exchange file's keys."""
-    return _check(dict(content), "configuration", lambda _: None)
+    remarks: revealing.Remarks = []
+    config = revealing.with_store_password(_check(dict(content), "configuration", lambda _: None), Path(), remarks)
+    config = revealing.with_sip_passwords(config, Path(), remarks)
+    if remarks:
+        raise ConfigError("configuration", [Finding(None, remark) for _, remark in remarks])
+    return config
 
 
-def _check(content: object, source: str, line: Callable[[Where], int | None]) -> Config:
+def _check(content: object, source: str, line: Callable[[Where], int | None], written: str = "") -> Config:
     try:
         config = Config.model_validate(content)
     except ValidationError as failure:
@@ -92,7 +133,7 @@ def _check(content: object, source: str, line: Callable[[Where], int | None]) ->
     else:
         remarks = list(rules.mistakes(config, line))
     if remarks:
-        raise ConfigError(source, [Finding(line(where), text) for where, text in remarks])
+        raise ConfigError(source, without_secrets([Finding(line(where), text) for where, text in remarks], written))
     return config
 
 

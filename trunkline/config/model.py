@@ -5,14 +5,17 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Discriminator, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from trunkline.config import subscribers, values
 from trunkline.config.findings import quote
 from trunkline.config.gateways import GatewayLink, GatewayMedia
+from trunkline.config.networks import Allowed, allow_key
+from trunkline.config.secrets import Named, or_reference
 from trunkline.config.section import Duration, Name, Section, Switch, durations, key, read_as
 from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.subscribers import Subscriber
+from trunkline.config.tls import ClientTls, OptionalClientTls, ServerTls
 from trunkline.config.tracing import Tracing
 from trunkline.config.values import MOST_DIGITS, Address
 from trunkline.timers import LINES, TIMERS
@@ -79,11 +82,12 @@ class Exchange(Section):
     state_dir: Annotated[Path, read_as(values.folder)] = key(
         "The folder for the embedded store and the call records, relative to this file.", Path("state")
     )
-    redis: Annotated[str | None, read_as(values.or_embedded(values.redis_url))] = key(
+    redis: Annotated[str | None, read_as(or_reference(values.or_embedded(values.redis_url))), Field(repr=False)] = key(
         "The URL of a Redis or Valkey server of your own, version 7 or later: see [several machines](cluster.md).",
         None,
         "embedded",
     )
+    redis_password: Named = key("[Where its password is](access.md#secrets), if the URL does not have it.", None)
     ray: Annotated[str | None, read_as(values.or_embedded(values.ray_address))] = key(
         "The address of a Ray cluster to join, or `auto`.", None, "embedded"
     )
@@ -94,6 +98,10 @@ class Exchange(Section):
     web_hosts: Annotated[tuple[str, ...], read_as(values.several(_host_name))] = key(
         "Other names by which the [console](console.md#access) is reached, such as an Ingress's.", ()
     )
+    api_tls: ServerTls | None = key("[TLS](access.md#tls) at the `api` address.", None)
+    web_tls: ServerTls | None = key("TLS at the `web` address.", None)
+    token: Named = key("[Where the operator's token is](access.md#tokens).", None, "made in the state folder")
+    read_only_token: Named = key("The same, for the read-only token.", None, "made in the state folder")
     guard: Duration = key("How long a trunk group may take to accept a call before the next one is tried.", 5.0, "5s")
     overload: Duration = key(
         "How long a trunk group's mail may wait before it refuses new calls. Twice this is overload level 2.", 1.0, "1s"
@@ -144,6 +152,7 @@ class Link(Section):
     heartbeat: Annotated[float, read_as(values.or_off(values.duration))] = key(
         "The time between M3UA heartbeats, or `off`. Twice this much silence ends the association.", 30.0, "30s"
     )
+    allow: Allowed = allow_key()
 
     @property
     def address(self) -> Address:
@@ -256,6 +265,8 @@ class Services(Section):
     token_file: Annotated[Path | None, read_as(values.folder)] = key(
         "A file with the bearer token that those servers want, relative to this file.", None
     )
+    token: Named = key("Instead of `token_file`: [where that token is](access.md#secrets).", None)
+    tls: OptionalClientTls = key("[TLS](access.md#tls) to those servers. `yes` trusts the system's authorities.", None)
 
     def replicas(self, name: str) -> tuple[Address, ...]:
         """None means that `trunkline run` starts the service."""
@@ -395,6 +406,9 @@ SECTIONS: dict[str, type[Section]] = {
     "routes": Route,
     "lines": Lines,
     "services": Services,
+    "api_tls": ServerTls,
+    "web_tls": ServerTls,
+    "tls": ClientTls,
     "tracing": Tracing,
     **subscribers.SECTIONS,
 }

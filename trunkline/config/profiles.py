@@ -8,8 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from trunkline.config.findings import Where
+from trunkline.config.findings import ConfigError, Finding, Where
 from trunkline.config.loader import explain
+from trunkline.config.secrets import Reference
 from trunkline.config.subscribers import CONDITIONS, Clip, Cug, Forward, Subscriber
 from trunkline.config.values import at_home
 from trunkline.v1 import clip_pb2, cug_pb2, forwarding_pb2, subscribers_pb2
@@ -82,6 +83,10 @@ def to_message(subscriber: Subscriber, country_code: str) -> subscribers_pb2.Sub
         message.ect.SetInParent()
         message.ect.private_network = subscriber.ect.private_network
     if sip := subscriber.sip:
+        for _, named in sip:
+            if isinstance(named, Reference):  # `load` could not read it, and nothing needed it until now
+                text = f"its SIP password cannot be had from {named}; `trunkline check` says why"
+                raise ConfigError(f"subscriber {message.number}", [Finding(None, text)])
         message.sip.digest = sip.digest or digest.secret(message.number, sip.password or "")
     return message
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
-from trunkline.config import gateway_rules, sip_rules
+from trunkline.config import access_rules, gateway_rules, sip_rules
 from trunkline.config.findings import Where, quote, suggest
 from trunkline.config.model import LINES_GROUP, Config, Link, TrunkGroup
 from trunkline.config.values import at_home, format_cics
@@ -18,6 +18,7 @@ def mistakes(config: Config, line: Callable[[Where], int | None]) -> Remarks:
     yield from gateway_rules.mistakes(config)
     yield from _routes(config)
     yield from sip_rules.mistakes(config)
+    yield from access_rules.mistakes(config)
     yield from _unknown_timers(("lines",), "`lines`", list(config.lines.timers), LINES)
     for at, subscriber in enumerate(config.subscribers):
         for where, text in subscriber.mistakes(config.exchange.country_code):

@@ -29,7 +29,7 @@ Switch = Annotated[bool, read_as(values.yes_or_no)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """During an upgrade, an older supervisor's settings lack the newer keys."""
@@ -40,6 +40,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _empty_means_absent(cls, given: object) -> object:
-        if isinstance(given, dict):
-            return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+        if isinstance(given, dict) and None in given.values():
+            optional = cls.model_fields.keys() - {"allow"}  # a list that has been emptied must not let everyone in
+            return {key: value for key, value in given.items() if value is not None or key not in optional}
         return given

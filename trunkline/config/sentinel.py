@@ -14,6 +14,9 @@ class SentinelParts(NamedTuple):
     #: The Sentinels' own password, from the option `sentinel_password`.
     password: str | None
 
+    def __repr__(self) -> str:
+        return f"SentinelParts({self.sentinels!r}, {self.service!r}, ...)"
+
 
 def sentinel_parts(url: str) -> SentinelParts:
     """Raises `ValueError` if it is no such URL."""

@@ -2,19 +2,20 @@
 
 import ipaddress
 import re
-from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple
 
 from pydantic import Field
 
 from trunkline.config import values
 from trunkline.config.findings import quote
+from trunkline.config.networks import Allowed, allow_key
+from trunkline.config.secrets import or_reference
 from trunkline.config.section import Duration, Name, Section, Switch, durations, key, read_as
+from trunkline.config.tls import File
 from trunkline.config.values import Address
 from trunkline.timers import SIP
 
 SIP_SCHEMES = ("sip+udp", "sip+tcp", "sip+tls")
-File = Annotated[Path | None, read_as(values.folder)]
 
 
 class Source(NamedTuple):
@@ -66,7 +67,7 @@ def _host(value: object) -> str:
     return found.host
 
 
-def _one_line(value: object) -> str:
+def one_line(value: object) -> str:
     word = values.text(value)
     if not word.isprintable() or not 0 < len(word) <= 200:  # not quoted, since it may be a password
         raise ValueError("takes 1 to 200 printable characters")
@@ -87,6 +88,7 @@ class SipLink(Section):
     private_key: File = key("TLS: a PEM file with its key.", None, "in `certificate`")
     authority: File = key("TLS: a PEM file with those who may sign a peer's certificate.", None, "the system's")
     client_certificates: Switch = key("TLS: a peer that connects must have a certificate too.", False)
+    allow: Allowed = allow_key()
 
     @property
     def address(self) -> Address:
@@ -127,8 +129,10 @@ class SipGroup(Section):
     domain: Annotated[str | None, read_as(_host)] = key(
         "The host in the URIs that we send.", None, "the peer's, or ours"
     )
-    username: Annotated[str | None, read_as(_one_line)] = key("For a peer that challenges our requests.", None)
-    password: Annotated[str | None, read_as(_one_line), Field(repr=False)] = key("With `username`.", None)
+    username: Annotated[str | None, read_as(one_line)] = key("For a peer that challenges our requests.", None)
+    password: Annotated[str | None, read_as(or_reference(one_line)), Field(repr=False)] = key(
+        "With `username`: the password, or [where it is](access.md#secrets).", None
+    )
     probe: Annotated[float, read_as(values.or_off(values.duration))] = key(
         "The time between OPTIONS. A peer that misses two is offered no calls until it answers one.", 0.0, "off"
     )

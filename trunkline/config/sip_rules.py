@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from trunkline.config import certificates
 from trunkline.config.findings import Where, quote, suggest
 from trunkline.config.model import Config, Link
 from trunkline.config.running import beneath
@@ -37,16 +36,6 @@ def warnings(config: Config) -> Remarks:
     at = next((at for at, subscriber in enumerate(config.subscribers) if subscriber.sip), None)
     if at is not None and not config.phones:
         yield ("subscribers", at, "sip"), "no phone can register, since no SIP trunk group has `phones: true`"
-
-
-def unusable_files(config: Config) -> Remarks:
-    """Once their paths are whole."""
-    for at, link in enumerate(config.links):
-        if isinstance(link, SipLink) and link.transport == "tls":
-            try:
-                certificates.contexts(link)
-            except certificates.Unusable as error:
-                yield ("links", at, error.key), str(error)
 
 
 def _everywhere(host: str) -> bool:

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field
 from trunkline import schedule
 from trunkline.config import values
 from trunkline.config.findings import Where, quote, suggest
+from trunkline.config.secrets import or_reference
 from trunkline.config.section import Duration, Section, Switch, key, read_as
 
 CONDITIONS = ("always", "busy", "no_reply", "unreachable")
@@ -51,14 +52,14 @@ def _service(given: object) -> object:
     return given if isinstance(given, dict | list) else {} if values.yes_or_no(given) else None
 
 
-def _password(value: object) -> str:
+def read_password(value: object) -> str:
     word = values.text(value)
     if not (SHORTEST_PASSWORD <= len(word) <= _LONGEST_PASSWORD and word.isprintable()):
         raise ValueError(f"takes {SHORTEST_PASSWORD} to {_LONGEST_PASSWORD} printable characters")
     return word
 
 
-def _digest(value: object) -> str:
+def read_digest(value: object) -> str:
     if not re.fullmatch("[0-9a-f]{32}", word := values.text(value).lower()):
         raise ValueError("takes 32 hexadecimal digits")
     return word
@@ -182,10 +183,11 @@ class Ect(Section):
 
 
 class Sip(Section):
-    password: Annotated[str | None, read_as(_password), Field(repr=False)] = key(
-        f"At least {SHORTEST_PASSWORD} characters. The exchange keeps only its digest.", None
+    password: Annotated[str | None, read_as(or_reference(read_password)), Field(repr=False)] = key(
+        f"At least {SHORTEST_PASSWORD} characters, or [where they are](access.md#secrets). Only its digest is kept.",
+        None,
     )
-    digest: Annotated[str | None, read_as(_digest), Field(repr=False)] = key(
+    digest: Annotated[str | None, read_as(or_reference(read_digest)), Field(repr=False)] = key(
         "Instead of `password`: the MD5 of `NUMBER:trunkline:PASSWORD`, in hexadecimal.", None
     )
 

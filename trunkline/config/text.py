@@ -44,6 +44,14 @@ def decode(octets: bytes, warn: Callable[[Finding], object]) -> str:
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 
 
+def decode_exactly(octets: bytes) -> str:
+    """For a secret, in which nothing may be guessed or tidied."""
+    try:
+        return octets.decode(_encoding(octets)).removeprefix("\ufeff").rstrip("\x1a")
+    except UnicodeDecodeError:
+        raise Mistake(None, "is not text in UTF-8") from None
+
+
 def _decode(octets: bytes, warn: Callable[[Finding], object]) -> str:
     encoding = _encoding(octets)
     try:
