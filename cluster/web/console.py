@@ -12,7 +12,7 @@ from aiohttp.typedefs import Handler
 from cluster import cdr, operator
 from cluster.failure import Failure, Misuse
 from cluster.history.recall import Forgotten, recall
-from cluster.operator import Operator
+from cluster.operator import Operator, seats
 from cluster.operator.state import Row, Unanswered
 from cluster.web import guards, health, series
 from cluster.web.guards import refusal
@@ -65,6 +65,17 @@ def _json(content: object, status: int = 200) -> web.Response:
 
 def _with_cause(record: Row) -> Row:
     return record | {"cause_text": CAUSES.get(record["cause"], "unassigned")}
+
+
+def _recall(exchange: Operator, call: str) -> Row:
+    """A call in progress has no record yet, so its numbers come from its leg."""
+    found = recall(exchange.client, exchange.config, call)
+    if found["record"]:
+        return found | {"record": _with_cause(found["record"])}
+    for seat in seats.read(exchange, found["rungs"][0]["group"]) if found["rungs"] else ():
+        if seat.leg and seat.call == call:
+            return found | {"parties": {"calling": seat.leg.record.calling, "called": seat.leg.record.called}}
+    return found
 
 
 def _alarms(exchange: Operator) -> Row:
@@ -167,8 +178,7 @@ class Console:
 
     async def _call(self, request: web.Request) -> web.Response:
         call = request.query.get("id", "")
-        found = await self._ask(self._searches, lambda exchange: recall(exchange.client, exchange.config, call))
-        return _json(found | {"record": found["record"] and _with_cause(found["record"])})
+        return _json(await self._ask(self._searches, lambda exchange: _recall(exchange, call)))
 
     async def _order(self, request: web.Request) -> web.Response:
         try:

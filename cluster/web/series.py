@@ -38,6 +38,12 @@ class _Sample(msgspec.Struct, array_like=True):
     figures: bytes
 
 
+class _Saved(msgspec.Struct, array_like=True):
+    samples: list[_Sample]
+    last: dict[str, tuple[int, int, int, int, int]]
+    last_at: float
+
+
 class Series:
     def __init__(self) -> None:
         self._samples: deque[_Sample] = deque(maxlen=int(SPAN / STEP))
@@ -72,11 +78,13 @@ class Series:
     def save(self, file: Path) -> None:
         """Charts are only a help, so a file that cannot be written or read costs nothing but them."""
         with suppress(OSError):
-            file.write_bytes(msgspec.msgpack.encode(list(self._samples)))
+            file.write_bytes(msgspec.msgpack.encode((list(self._samples), self._last, self._last_at)))
 
     def load(self, file: Path) -> None:
         with suppress(OSError, msgspec.DecodeError, UnicodeError):
-            for sample in msgspec.msgpack.decode(file.read_bytes(), type=list[_Sample]):
+            saved = msgspec.msgpack.decode(file.read_bytes(), type=_Saved)
+            self._last, self._last_at = {name: list(counts) for name, counts in saved.last.items()}, saved.last_at
+            for sample in saved.samples:
                 if len(sample.figures) == len(sample.names) * _FIGURES.size:
                     self._keep(sample)
 

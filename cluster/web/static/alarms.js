@@ -15,16 +15,15 @@ function place({ source, cics, point_codes: codes, repeats }) {
 }
 
 const explanation = ({ detail, meaning, advice, clause }) => [
-  detail && text("p", capital(detail)),
-  text("p.advice.quiet", prose(meaning), clause && ` (${clause})`),
-  text("p.advice", text("b", "What to do: "), prose(advice)),
+  !detail.endsWith(meaning) && text("p.quiet", detail),
+  text("p.advice", text("b", "What to do: "), prose(advice), clause && text("span.quiet", ` ${clause}`)),
 ];
 
 function standingRow(alarm) {
   const severity = text(`span.tag.${TONES[alarm.severity] ?? "quiet"}`, alarm.severity);
   return text(
     "li",
-    text("div.title", text("strong", capital(alarm.alarm)), severity),
+    text("div.title", text("strong", prose(capital(alarm.meaning))), severity),
     text("p", `${place(alarm)} · since ${clock(alarm.raised)}`),
     explanation(alarm),
   );
@@ -32,7 +31,8 @@ function standingRow(alarm) {
 
 function clearedRow(alarm) {
   const when = `${place(alarm)} · ${clock(alarm.raised)} to ${clock(alarm.cleared)}`;
-  return text("li", text("details", text("summary", capital(alarm.alarm), text("p.quiet", when)), explanation(alarm)));
+  const summary = text("summary", prose(capital(alarm.meaning)), text("p.quiet", when));
+  return text("li", text("details", summary, explanation(alarm)));
 }
 
 export function startAlarms() {

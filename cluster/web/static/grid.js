@@ -104,9 +104,12 @@ export class Grid {
     const frame = (first, last, weight) => {
       const [[x, y], [end]] = [this.#corner(first), this.#corner(last)];
       pen.lineWidth = weight * this.scale;
+      pen.globalAlpha = 0.14;
+      pen.fillRect(x, y, end + side - x, side);
+      pen.globalAlpha = 1;
       pen.strokeRect(x - 0.5, y - 0.5, end + side - x + 1, side + 1);
     };
-    pen.strokeStyle = this.ink;
+    pen.strokeStyle = pen.fillStyle = this.ink;
     for (const [first, last] of this.#marks.runs) {
       for (let from = first; from <= last; from += columns - (from % columns)) {
         frame(from, Math.min(last, from - (from % columns) + columns - 1), 1.5);

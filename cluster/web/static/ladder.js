@@ -8,6 +8,8 @@ import { capital, clock, count, duration, seat } from "./words.js";
 const ORDINARY = new Set([16, 17, 18, 19, 21, 31]);
 /** A call's last messages follow its record, so it is read once more after that. */
 let readsLeft = 0;
+/** Reading a call in progress searches all the histories, so it may take only a twentieth of the time. */
+let notBefore = 0;
 let [opener, unfolded] = [null, new Set()];
 
 export const callLink = (call) => `#${new URLSearchParams({ call })}`;
@@ -48,7 +50,7 @@ function rung(step, at, { columns, rungs }) {
   arrow.style.setProperty("--span", Math.abs(to - from));
   const circuit = step.cic !== null && step.group !== "lines" && text("span.quiet", `CIC ${step.cic} `);
   const time = text("span.time.quiet", (step.time - rungs[0].time).toFixed(3));
-  const fields = pairs([["Time", new Date(step.time * 1000).toISOString()], ["Summary", step.summary]]);
+  const fields = pairs([["time", new Date(step.time * 1000).toISOString()], ["summary", step.summary]]);
   const node = text(
     "details",
     text("summary.rung", time, text("span.rails", arrow), text("span.remark", circuit, step.summary)),
@@ -73,15 +75,15 @@ function ladder(found) {
 
 async function load() {
   const [call, note] = [wanted(), byId("call").querySelector(".note")];
-  if (!call || !readsLeft) return;
+  const began = performance.now();
+  if (!call || !readsLeft || began < notBefore) return;
   try {
     const found = await ask("call", { id: call });
     if (call !== wanted()) return;
-    const { record, trace, trace_url: url, columns, rungs, left_out } = found;
-    if (record) {
-      readsLeft = Math.max(readsLeft - 1, 0);
-      byId("call-title").textContent = `${record.calling || "unknown"} → ${record.called}`;
-    }
+    const { record, parties = record, trace, trace_url: url, columns, rungs, left_out } = found;
+    notBefore = began + 20 * (performance.now() - began);
+    if (record) readsLeft = Math.max(readsLeft - 1, 0);
+    if (parties) byId("call-title").textContent = `${parties.calling || "unknown"} → ${parties.called}`;
     byId("trace").hidden = !/^https?:\/\//i.test(url);
     if (!byId("trace").hidden) byId("trace").href = url;
     refill(byId("facts"), { call, record, trace }, facts);
@@ -100,7 +102,7 @@ export function startLadder() {
     if (panel.hidden) opener = document.activeElement;
     panel.hidden = !wanted();
     if (panel.hidden) return opener?.focus({ preventScroll: true });
-    [readsLeft, unfolded, byId("trace").hidden] = [2, new Set(), true];
+    [readsLeft, notBefore, unfolded, byId("trace").hidden] = [2, 0, new Set(), true];
     byId("call-title").textContent = "Call";
     fill(panel.querySelector(".note"), text("span.quiet", "Reading…"));
     for (const id of ["facts", "ladder"]) refill(byId(id), null, () => []);

@@ -1,17 +1,17 @@
 // The links, with those in trouble first.
 
 import { ask, feed } from "./api.js";
-import { byId, refill, text } from "./dom.js";
+import { byId, element, refill, text } from "./dom.js";
 import { capital } from "./words.js";
 
 function row({ name, kind, role, address, up, why, reachable }) {
   const state = !up ? text("span.tag.bad", "down") : why ? text("span.tag.warn", "in part") : text("span.tag.good", "up");
-  const codes = reachable.length ? ` to ${reachable.join(", ")}` : "";
+  const what = text("span.quiet", ` ${kind.toUpperCase()}`, reachable.length > 0 && ` to ${reachable.join(", ")}`);
+  const where = `${role === "listen" ? "Listens on" : "Connects to"} ${address}`;
   return text(
     "li",
-    text("div.heading", text("strong", name), text("span.quiet", kind.toUpperCase() + codes), text("span.figures", state)),
-    text("p.quiet", `${role === "listen" ? "listens on" : "connects to"} ${address}`),
-    why && text("p", `${capital(why)}.`),
+    element("div.title", { title: where }, text("span", text("strong", name), what), state),
+    why && [text("p", `${capital(why)}.`), text("p.quiet", where)],
   );
 }
 

@@ -56,7 +56,8 @@ function describe([letter, circuit]) {
   const { state, activity, call, calling, called, direction, blocks, alarms } = circuit;
   const parties = `${calling || "unknown"} → ${called}`;
   return [
-    text("span", activity || state, direction && `, ${direction === "in" ? "incoming" : "outgoing"}`),
+    !(state === "blocked" && blocks.length) &&
+      text("span", activity || state, direction && `, ${direction === "in" ? "incoming" : "outgoing"}`),
     call && element("a.digits", { href: callLink(call) }, parties),
     blocks.map(({ by, why }) => text("span.warn", `blocked by ${by === "us" ? by : `the ${by}`}: ${why}`)),
     alarms.map((alarm) => text("span.bad", `alarm: ${alarm}`)),
