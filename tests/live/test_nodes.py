@@ -164,15 +164,14 @@ def enclosed_the_actors_carry_calls_between_two_runs(net):
     net.finish_both()
 
 
-def enclosed_a_changed_file_replaces_the_actors_and_loses_no_call(net):
+def enclosed_a_changed_file_reaches_the_adopted_actors_and_loses_no_call(net):
     net.two_calls()
     epochs, content = net.epochs(), json.loads(net.exchange.file.read_text())
     net.leave()
     content["routes"].append({"prefix": "5", "length": 9, "via": ["east"]})
     net.exchange.file.write_text(json.dumps(content))
     net.exchange.start()
-    assert not set(net.epochs()) & set(epochs)
-    net.reconnect("west", "east")
+    assert net.epochs() == epochs
     caller_clears(net, 3, connect(net, 3, "555500001"))
     net.finish_both()
     assert "ALARM" not in net.exchange.log.read_text()
