@@ -6,7 +6,8 @@ Each answer goes to the lines' mailbox. One that is lost costs only time, since 
 import asyncio
 import threading
 import time
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import redis
 import uvloop
@@ -20,12 +21,25 @@ from trunkline.mail import Advice, Question
 
 #: To one service. Past this a question fails at once, so that a service that hangs takes no memory from the others.
 MOST_UNDER_WAY = 2000
+#: With the largest profiles, a batch stays well under a server's limit of size.
+_MOST_IN_A_BATCH = 50
+
+
+def _batches(questions: Sequence[Question]) -> Iterator[list[Question]]:
+    """Of one turn, by method. Nothing waits to fill one. A traced question goes alone, under its own span."""
+    alike: dict[tuple[str, str, str], list[Question]] = {}
+    for question in questions:
+        alike.setdefault((question.service, question.method, question.parent), []).append(question)
+    for some in alike.values():
+        yield from (some[at : at + _MOST_IN_A_BATCH] for at in range(0, len(some), _MOST_IN_A_BATCH))
 
 
 class Consultant:
     def __init__(self, config: Config, store: Store) -> None:
         self._config, self._store, self._loop = config, store, uvloop.new_event_loop()
-        self._services: dict[str, tuple[Service, set[asyncio.Task[None]]]] = {}
+        self._services: dict[str, Service] = {}
+        self._under_way: Counter[str] = Counter()
+        self._tasks: set[asyncio.Task[None]] = set()
         self._answers: asyncio.Queue[Advice] = asyncio.Queue()
         threading.Thread(
             target=self._loop.run_until_complete, args=[self._post()], name="services", daemon=True
@@ -43,23 +57,38 @@ class Consultant:
         self._loop.call_soon_threadsafe(forget)
 
     def _begin(self, questions: Sequence[Question]) -> None:
-        for question in questions:
-            if question.service not in self._services:
-                self._services[question.service] = Service(self._config, question.service), set()
-            service, under_way = self._services[question.service]
-            if len(under_way) >= MOST_UNDER_WAY:
-                self._answers.put_nowait(Advice(question.ticket, None, f"{MOST_UNDER_WAY:,} questions wait for it"))
+        for batch in _batches(questions):
+            name = batch[0].service
+            if self._under_way[name] + len(batch) > MOST_UNDER_WAY:
+                for question in batch:
+                    self._answers.put_nowait(Advice(question.ticket, None, f"{MOST_UNDER_WAY:,} questions wait for it"))
                 continue
-            task = asyncio.create_task(self._ask(service, question))
-            under_way.add(task)
-            task.add_done_callback(under_way.discard)
+            if name not in self._services:
+                self._services[name] = Service(self._config, name)
+            self._under_way[name] += len(batch)
+            task = asyncio.create_task(self._ask_all(self._services[name], batch))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
 
-    async def _ask(self, service: Service, question: Question) -> None:
-        began, response, trouble = time.monotonic(), None, ""
+    async def _ask_all(self, service: Service, batch: list[Question]) -> None:
+        began, first = time.monotonic(), batch[0]
         try:
-            response = await service.ask(question.method, question.request, question.parent)
-        except Unanswered as error:
-            trouble = str(error)
+            answers = await service.ask_all(first.method, [each.request for each in batch]) if batch[1:] else None
+            if answers is None:
+                await asyncio.gather(*(self._ask(service, question, began) for question in batch))
+            for question, answer in zip(batch, answers or (), strict=False):
+                self._advise(question, answer, began)
+        finally:
+            self._under_way[first.service] -= len(batch)
+
+    async def _ask(self, service: Service, question: Question, began: float) -> None:
+        try:
+            self._advise(question, await service.ask(question.method, question.request, question.parent), began)
+        except Unanswered as trouble:
+            self._advise(question, trouble, began)
+
+    def _advise(self, question: Question, answer: bytes | Unanswered, began: float) -> None:
+        response, trouble = (answer, "") if isinstance(answer, bytes) else (None, str(answer))
         self._answers.put_nowait(Advice(question.ticket, response, trouble, question.service, time.monotonic() - began))
 
     async def _post(self) -> None:

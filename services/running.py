@@ -11,11 +11,15 @@ from trunkline.certificates import Files
 
 def run(service: str, address: str, records: Path, token: str = "", tls: Files | None = None) -> None:
     """Until SIGTERM or SIGINT. Only MCID uses `records`."""
+    name = catalogue.full_name(service)
     with ExitStack() as stack:
         if service == "mcid":
             from services.mcid.server import McidServer  # the others do without SQLite
 
-            add = partial(stack.enter_context(closing(McidServer(records))).add)
+            servicers = {name: partial(stack.enter_context(closing(McidServer(records))).add)}
         else:
-            add = partial(stateless.add, service)
-        asyncio.run(serving.serve({catalogue.full_name(service): add}, [address], token, tls=tls))
+            servicers = {
+                name: partial(stateless.add, service),
+                stateless.BATCH: partial(stateless.add_batches, service),
+            }
+        asyncio.run(serving.serve(servicers, [address], token, tls=tls))

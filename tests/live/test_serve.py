@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import queue
 import resource
 import signal
 import subprocess
@@ -17,13 +18,18 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
+from actors.consultant import Consultant
 from actors.consulting import Service, Unanswered
+from actors.store import Store
 from cluster import cli, mcid_records
 from cluster.launch import COMMAND, free_port
 from services import catalogue, serving
 from services.local import InProcess
 from trunkline import endpoints
 from trunkline.config import load
+from trunkline.mail import Question, unpack_group_mail
+from trunkline.v1.batch_pb2 import AskAllRequest
+from trunkline.v1.batch_pb2_grpc import BatchServiceStub
 from trunkline.v1.clip_pb2 import ScreenRequest
 from trunkline.v1.cug_pb2 import CheckOutgoingRequest
 from trunkline.v1.ect_pb2 import PlanTransferRequest
@@ -199,6 +205,48 @@ def test_records_outlive_a_kill_and_a_stop_is_announced(tmp_path):
         assert next(watch).status == HealthCheckResponse.NOT_SERVING
         watch.cancel()
         assert (server.wait(10), server.stdout.read(), server.stderr.read()) == (0, "", "")
+
+
+def advice_on(folder, questions):
+    """By ticket, as a consultant posts it."""
+    posted = queue.Queue()
+
+    class Connection:
+        is_connected = True
+
+        async def send_command(self, *words, **_):
+            for advice in unpack_group_mail(words[-1]):
+                posted.put(advice)
+
+        async def read_response(self):
+            pass
+
+    config = load(exchange_file(folder, timeout="20s"))
+    (store := Store(config)).async_connection = Connection
+    Consultant(config, store).consult(questions)
+    return {advice.ticket: advice for advice in (posted.get(timeout=30) for _ in questions)}
+
+
+def test_questions_in_batches_get_what_each_would_alone_and_a_bad_one_fails_alone(five):
+    requests = [
+        DecideRequest(subscriber=f"3555{n:05}", profile={"always": {"to": f"4555{n:05}"}}, condition=1, most_forwards=5)
+        for n in range(120)
+    ]
+    requests = [request.SerializeToString() for request in requests]
+    questions = [Question(str(n), "forwarding", "Decide", request) for n, request in enumerate([*requests, b"\xff"])]
+    found = advice_on(five[0], questions)
+    alone = [InProcess()("forwarding", "Decide", request) for request in requests]
+    assert [found[str(n)].response for n in range(120)] == alone and len(set(alone)) == 120
+    assert (found["120"].response, found["120"].trouble[:16]) == (None, "INVALID_ARGUMENT")
+    with channel(endpoints.embedded(five[0], "forwarding")) as line:
+        batch = AskAllRequest(method="/trunkline.v1.ForwardingService/Decide", requests=requests)
+        assert [reply.response for reply in BatchServiceStub(line).AskAll(batch).replies] == alone
+
+
+def test_a_server_that_takes_no_batch_gets_its_questions_one_by_one(five):
+    questions = [Question(str(n), "mcid", "Record", report(f"single {n}").SerializeToString()) for n in range(3)]
+    assert [advice.response for advice in advice_on(five[0], questions).values()] == [b""] * 3
+    assert {f"single {n}" for n in range(3)} <= reports(endpoints.embedded(five[0], "mcid")).keys()
 
 
 @pytest.mark.parametrize(("token", "why"), [("", "needs a token"), ("open", "is not this server's")])
