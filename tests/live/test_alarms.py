@@ -33,7 +33,9 @@ def net(tmp_path_factory):
     content["services"] = {"forwarding": service}
     content["tracing"] = {"endpoint": f"http://127.0.0.1:{free_port()}"}
     with Launched(
-        tmp_path_factory.mktemp("alarms"), content, ("/usr/bin/env", "TRUNKLINE_LOG_FORMAT=json")
+        tmp_path_factory.mktemp("alarms"),
+        content,
+        ("/usr/bin/env", "TRUNKLINE_LOG_FORMAT=json", "OTEL_EXPORTER_OTLP_TIMEOUT=1"),
     ) as exchange:
         yield SimpleNamespace(exchange=exchange, config=exchange.config, service=service)
 
