@@ -156,7 +156,7 @@ class Supervisor:
 
     def _balance(self) -> None:
         with suppress(redis.RedisError):
-            self._drained = self._ledger.survey([], {}).drained
+            self._drained = self._ledger.survey([], {"nodes": []}).drained
         for place in self._places:
             if not place.actor:
                 place.wish = next(iter(self._ranked(place)), None)
