@@ -34,7 +34,8 @@ _LAST_SERVER_WAIT = 10.0
 class EmbeddedStore:
     def __init__(self, store: Store, state_dir: Path) -> None:
         self._store, self._folder = store, state_dir / "store"
-        self._folder.mkdir(0o700, exist_ok=True)
+        self._folder.mkdir(exist_ok=True)
+        self._folder.chmod(0o700)  # a copy from a backup may be open to all
         #: This file exists while the append-only file gets every write.
         self._intact = self._folder / "intact"
         self._client: Any = store.client()

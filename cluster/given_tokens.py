@@ -5,6 +5,7 @@ A file is linked to, so a change to it holds at once. A variable is copied, sinc
 
 import fcntl
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from cluster import tokens
@@ -39,6 +40,9 @@ def _place(file: Path, named: Reference | None) -> None:
         if mark.exists():  # a token that the file no longer names must stop working
             file.unlink(missing_ok=True)
             mark.unlink()
+        elif not file.is_symlink() and file.exists() and file.stat().st_mode & 0o077:  # as after a copy
+            with suppress(OSError):  # or it is another's, or mounted read-only
+                file.chmod(0o600)
         return
     if named.file and named.file.parent.resolve() / named.file.name == file.parent.resolve() / file.name:
         return

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import ray
 
-from cluster.ray_settings import ADDRESS_FILE
+from cluster.ray_settings import ADDRESS_FILE, RAYS_OWN
 
 _SMALLEST_OBJECT_STORE = 80 << 20  # it holds only the exchange file
 _VITAL = ("gcs_server", "raylet")
@@ -27,7 +27,7 @@ def main(actors: int) -> None:
         include_dashboard=False,
         log_to_driver=False,
         logging_level=logging.ERROR,
-        _temp_dir=os.getcwd(),
+        _temp_dir=os.path.abspath(RAYS_OWN),
     )
     vital = {child: name for child in psutil.Process().children() if (name := child.name()) in _VITAL}
     draft = Path(f"{ADDRESS_FILE}.new")

@@ -12,6 +12,9 @@ from pathlib import Path
 
 #: In the scratch folder, once the embedded head is up.
 ADDRESS_FILE = "address"
+#: Ray lets everyone write in the folder that it is given. So it gets one inside the scratch folder, which stays
+#: closed: the actors import from there.
+RAYS_OWN = "ray"
 
 _ALWAYS = {"RAY_USAGE_STATS_ENABLED": "0"}
 _EMBEDDED = {
@@ -26,7 +29,7 @@ _EMBEDDED = {
 }
 _START_ONE = "RAY_ADDRESS", "local"
 #: Ray puts sockets some 65 characters below its folder, and a socket's path has 107 at most.
-_LONGEST_TEMPORARY_ROOT = 20
+_LONGEST_TEMPORARY_ROOT = 16
 _SCRATCH_PREFIX = "trunkline-"
 
 
@@ -37,6 +40,7 @@ def environment(state_dir: Path, *, embedded: bool) -> dict[str, str]:
         return {**{name: value for name, value in os.environ.items() if (name, value) != _START_ONE}, **_ALWAYS}
     home = state_dir / "ray"
     home.mkdir(exist_ok=True)
+    home.chmod(0o700)  # it holds Ray's token, and a copy from a backup may be open to all
     # With this file in its HOME, Ray takes the cluster's description from there and asks no cloud.
     description = home / "ray_bootstrap_config.yaml"
     if not description.exists() or description.read_bytes() != b"{}\n":  # a rebuild must work on a full disk

@@ -10,7 +10,7 @@ Where = tuple[str | int, ...]
 #: The end of a key whose value is secret, misspelt or not.
 SECRET_KEY = r"(?:pas+w[a-z]*|digest|token)\b"
 _AFTER_ITS_KEY = re.compile(rf"({SECRET_KEY}[\"']? *[:=]).+", re.IGNORECASE | re.DOTALL)
-_IN_A_URL = re.compile(r"(://[^/\s:]{0,99}|\bsips?:[^/\s:@]{0,99}):.*@", re.DOTALL)
+_IN_A_URL = re.compile(r"(://[^/\s:]{0,99}|\bsips?:[^/\s:@]{0,99}|^[^/\s:@{]{0,99}):.*@", re.DOTALL)
 
 
 class Finding(NamedTuple):
