@@ -204,11 +204,11 @@ class Reloader(threading.Thread):
 
     def _wait(self, done: Callable[[], bool], whom: str) -> None:
         deadline = time.monotonic() + _STEP_PATIENCE
-        while not done():
-            if self.trouble:
-                raise _Refused(self.trouble)
+        while not (done() or self.trouble):
             if self._stopping.wait(0.02) or time.monotonic() > deadline:
                 raise _Late(f"the new settings have not reached {whom} in {_STEP_PATIENCE:g} s")
+        if self.trouble:  # even if it is done, since the supervisor waits no longer for what it has given up
+            raise _Refused(self.trouble)
 
     # Draining
 
