@@ -28,7 +28,7 @@ _GROUPS = (
 #: Its far end never connects, so there is a link to be down, and its calls overflow.
 _ABSENT = "north"
 #: Calls a second, and the seconds in which that swells and ebbs.
-_RATE, _TIDE = 7.0, 300.0
+_RATE, _TIDE = 5.0, 300.0
 #: East has a fault for the first part of each round.
 _FAULTY, _FAULT_LASTS, _FAULT_ROUND = range(289, 305), 60.0, 180.0
 _STEP = 0.05

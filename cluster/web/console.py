@@ -1,6 +1,7 @@
 """The console's data and orders, as JSON under /api. The guards have checked the token before any of this runs."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from typing import Any, Literal, TypeVar
@@ -14,7 +15,7 @@ from cluster.failure import Failure, Misuse
 from cluster.history.recall import Forgotten, recall
 from cluster.operator import Operator, seats
 from cluster.operator.state import Row, Unanswered
-from cluster.web import guards, health, series
+from cluster.web import guards, health, narrow, series
 from cluster.web.guards import refusal
 from cluster.web.lanes import Full, Lane
 from cluster.web.lookout import Lookout
@@ -72,7 +73,7 @@ def _recall(exchange: Operator, call: str) -> Row:
     found = recall(exchange.client, exchange.config, call)
     if found["record"]:
         return found | {"record": _with_cause(found["record"])}
-    for seat in seats.read(exchange, found["rungs"][0]["group"]) if found["rungs"] else ():
+    for seat in seats.read(narrow.to_busy(exchange), found["rungs"][0]["group"]) if found["rungs"] else ():
         if seat.leg and seat.call == call:
             return found | {"parties": {"calling": seat.leg.record.calling, "called": seat.leg.record.called}}
     return found
@@ -149,9 +150,10 @@ class Console:
 
     async def _circuit(self, request: web.Request) -> web.Response:
         group, cic = request.query.get("group", ""), request.query.get("cic", "")
-        if not (group and cic.isdecimal()):
+        if not (group and re.fullmatch("[0-9]{1,9}", cic)):
             raise Misuse("name a trunk group as `group`, and one of its circuits as `cic`")
-        return _json(await self._ask(self._looks, lambda exchange: exchange.circuits(group, cic)[0]))
+        rows = await self._ask(self._looks, lambda exchange: narrow.to_circuit(exchange, int(cic)).circuits(group, cic))
+        return _json(rows[0])
 
     def _ended(self, only: cdr.Filter) -> dict[str, Any]:
         """The newest first."""
@@ -169,7 +171,7 @@ class Console:
 
         def search(exchange: Operator) -> dict[str, Any]:
             # In this order, a call that ends meanwhile is found twice, and not missed.
-            going, ended = exchange.calls(number), self._ended(only)
+            going, ended = narrow.to_busy(exchange).calls(number), self._ended(only)
             over = {record["call"] for record in ended["ended"]}
             going = [call for call in reversed(going) if call["call"] not in over]
             return {"in_progress": going[:MOST_ROWS], "more_in_progress": len(going) > MOST_ROWS, **ended}

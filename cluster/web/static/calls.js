@@ -5,7 +5,7 @@ import { byId, element, refill, text } from "./dom.js";
 import { callLink, openCall, outcome } from "./ladder.js";
 import { capital, clock, duration, seat } from "./words.js";
 
-/** Null for the latest records. An empty search lists every call in progress. */
+/** Null for the latest records. An empty search finds any call. */
 let number = null;
 let asked = 0;
 

@@ -27,7 +27,7 @@ function say(id, words) {
 
 function showContact(word, tone, banner) {
   say("contact", word);
-  say("banner", banner);
+  say("banner", banner.replaceAll("`", ""));
   byId("contact").className = `tag ${tone}`;
   byId("banner").className = tone;
   byId("banner").hidden = !banner;
@@ -47,7 +47,7 @@ function show(overview) {
   say("point-code", `point code ${overview.point_code}`);
   byId("role").hidden = overview.role === "operator";
   byId("orders").hidden = overview.role !== "operator";
-  if (!overview.running) return showLost("`trunkline run` is not at work");
+  if (!overview.running) return showLost("it is not running");
   lastSeen = overview.time;
   say("clock", `${clock(lastSeen)} UTC`);
   const { troubles } = overview;
