@@ -17,6 +17,7 @@ from cluster.chaos import chaos
 from cluster.decode import decode
 from cluster.failure import Failure, Misuse
 from cluster.history import commands as history_commands
+from cluster.load import command as load_command
 from cluster.reload_command import reload
 from cluster.subscribers import commands as subscriber_commands
 from cluster.tracing import commands as trace_commands
@@ -117,6 +118,7 @@ service_commands.serve.command()(web_commands.web)
 service_commands.serve.command()(trace_commands.tracer)
 log_options.add_to_servers(service_commands.serve)
 app.command(short_help="Inject faults under traffic, and count what is lost.")(chaos)
+app.command(short_help="Place and answer calls against any switch.")(load_command.load)
 app.command()(history_commands.ladder)
 app.command()(trace_commands.trace)
 app.command()(history_commands.capture)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+EXCHANGE_FILES = sorted(file for file in (ROOT / "examples").glob("*.yaml") if file.name != "load.yaml")
 
 
 def program(name, package):

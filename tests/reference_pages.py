@@ -6,6 +6,7 @@ from cluster.web import metrics
 from tests.needs import ROOT
 from trunkline import alarms, timers
 from trunkline.config import model, sip, subscribers
+from trunkline.lab.load import scenario
 from trunkline.systems.sip.mapping import causes as sip_causes
 from trunkline.systems.sip.mapping import diversion
 from trunkline.systems.tup.translation import UNSUCCESSFUL
@@ -27,7 +28,9 @@ def keys(section):
             return shown
         return str(field.default).lower() if isinstance(field.default, bool) else field.default or ""
 
-    rows = [(f"`{name}`", default(field), field.description) for name, field in section.model_fields.items()]
+    rows = [
+        (f"`{field.alias or name}`", default(field), field.description) for name, field in section.model_fields.items()
+    ]
     return table(("Key", "Default", "Meaning"), rows)
 
 
@@ -103,6 +106,7 @@ PARTS = {
         "lines": timer_rows(timers.LINES.values()),
     },
     "access.md": {"server": keys(model.ServerTls), "client": keys(model.ClientTls)},
+    "load.md": {name or "scenario": keys(scenario.SECTIONS[name]) for name in scenario.SECTIONS if name != "links"},
     "tracing.md": {"tracing": keys(model.Tracing)},
     "metrics.md": {"metrics": metric_rows()},
     "media.md": {"media": keys(model.GatewayMedia)},

@@ -5,7 +5,6 @@ from msgspec.structs import replace
 
 from cluster.chaos.campaign import Plan, schedule
 from cluster.chaos.checks import Records, Round, judge, longest_pause, stuck_circuits
-from cluster.chaos.dialects import DIALECTS
 from cluster.chaos.far_end import FarEnd
 from cluster.chaos.layout import MOST_CIRCUITS, exchange_file, pairs_for
 from cluster.chaos.ledger import HELD, Call, Harm, Ledger, Script
@@ -13,9 +12,14 @@ from cluster.chaos.promises import MAY_COST, Fault, parse_faults
 from cluster.failure import Misuse
 from trunkline.config import from_mapping
 from trunkline.lab import Signal
+from trunkline.lab.load.dialects import DIALECTS
 from trunkline.lab.transit import Transit
 
 CIRCUITS = 8
+
+
+def octets_of(dialect, message):
+    return dialect.seizure("987654321F", "155501000") if message == "seizure" else getattr(dialect, message)
 
 
 class Rig:
@@ -81,20 +85,20 @@ def test_a_takeover_in_every_phase_of_a_call_does_no_harm(rig):
 
 
 @pytest.mark.parametrize(
-    ("side", "message", "calls_lost"), [("east", "sample_seizure", 1), ("west", "answer", 1), ("west", "alert", 0)]
+    ("side", "message", "calls_lost"), [("east", "seizure", 1), ("west", "answer", 1), ("west", "alert", 0)]
 )
 @pytest.mark.parametrize(("fault", "kept"), [(Fault.KILL, False), (Fault.LINK, True)])
 def test_a_lost_message_is_allowed_to_a_link_and_not_to_an_actor(rig, side, message, calls_lost, fault, kept):
-    rig.spoil(getattr(rig, side), getattr(rig.west.dialect, message), 0)
+    rig.spoil(getattr(rig, side), octets_of(rig.west.dialect, message), 0)
     rig.call()
     harms, broken = rig.verdict(fault)
     assert (harms[Harm.MESSAGES_LOST], harms[Harm.CALLS_LOST_IN_SET_UP]) == (1, calls_lost)
     assert (not broken) == kept
 
 
-@pytest.mark.parametrize(("side", "message"), [("east", "sample_seizure"), ("west", "alert"), ("west", "answer")])
+@pytest.mark.parametrize(("side", "message"), [("east", "seizure"), ("west", "alert"), ("west", "answer")])
 def test_not_even_a_link_may_repeat_a_message(rig, side, message):
-    rig.spoil(getattr(rig, side), getattr(rig.west.dialect, message), 2)
+    rig.spoil(getattr(rig, side), octets_of(rig.west.dialect, message), 2)
     rig.call()
     harms, broken = rig.verdict(Fault.LINK)
     assert harms == {Harm.MESSAGES_REPEATED: 1} and broken

@@ -2,10 +2,10 @@
 
 import pytest
 
-from cluster.chaos.dialects import DIALECTS
 from cluster.chaos.far_end import CONGESTION_LASTS, REPEAT, SET_UP, FarEnd
 from cluster.chaos.ledger import HELD, Harm, Ledger, Script
 from trunkline.lab import Signal, isup, tup
+from trunkline.lab.load.dialects import DIALECTS
 from trunkline.wire import tup as tup_wire
 from trunkline.wire.isup import Parameter
 

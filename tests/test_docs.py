@@ -3,7 +3,7 @@ import re
 import pytest
 
 from tests import reference_pages
-from tests.needs import ROOT
+from tests.needs import EXCHANGE_FILES, ROOT
 from trunkline.config import load
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +27,6 @@ def test_the_labs_examples_run():
         exec(example, {})
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda file: file.name)
+@pytest.mark.parametrize("file", EXCHANGE_FILES, ids=lambda file: file.name)
 def test_the_example_files_load(file):
     assert load(file).routes

@@ -10,12 +10,12 @@ import pytest
 from actors.edition import Edition, PackedRoutes, pack, unpack
 from cluster import in_force
 from cluster.launch import COMMAND, Launched
-from tests.needs import ROOT
+from tests.needs import EXCHANGE_FILES
 from trunkline.config import from_mapping, load, running
 from trunkline.lab.transit import transit_file
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda file: file.name)
+@pytest.mark.parametrize("file", EXCHANGE_FILES, ids=lambda file: file.name)
 def test_settings_and_routes_come_back_as_they_were_packed(file):
     config = load(file).without_subscribers()
     assert [vars(route) for route in PackedRoutes.of(config.routes).unpack()] == list(map(vars, config.routes))

@@ -1,9 +1,10 @@
 """`trunkline chaos`: faults under traffic, on an exchange of its own, judged by what the far ends saw.
 
-    dialects -> far_end -> connection -> traffic -> bench -> faults -> campaign, overload -> report
-                   '-> ledger -> checks <- promises
+    far_end -> connection -> traffic -> bench -> faults -> campaign, overload -> report
+       '-> ledger -> checks <- promises
 
-The far ends and the checks are pure. This file is only the command, and imports the rest when it runs.
+The far ends and the checks are pure. Their octets and their M3UA are the load generator's.
+This file is only the command, and imports the rest when it runs.
 """
 
 import json

@@ -14,12 +14,12 @@ import psutil
 from actors import records
 from cluster import operator
 from cluster.chaos.checks import Records, Round, is_owed_a_record, stuck_circuits
-from cluster.chaos.dialects import DIALECTS
 from cluster.chaos.layout import AUDIT, Pair, exchange_file
 from cluster.chaos.ledger import Incident, Script
 from cluster.chaos.traffic import Traffic
 from cluster.failure import Failure
 from cluster.launch import Launched, free_port
+from trunkline.lab.load.dialects import DIALECTS
 
 #: The longest wait for anything, in seconds. It outlasts the exchange's audit and the timers that follow one.
 PATIENCE = 3 * AUDIT

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from cluster.chaos.dialects import NORMAL
 from cluster.chaos.far_end import FarEnd
 from cluster.chaos.ledger import HELD, Call, Harm, Incident, Place
 from cluster.chaos.promises import NOTHING, ON_DAMAGED_CIRCUITS
 from trunkline.calls.records import CallRecord
+from trunkline.lab.load.dialects import NORMAL
 from trunkline.wire.causes import Q850
 
 _CLEAN_REFUSALS = frozenset((Q850.NO_CIRCUIT_AVAILABLE, Q850.SWITCHING_EQUIPMENT_CONGESTION))

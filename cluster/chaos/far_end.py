@@ -14,9 +14,14 @@ from enum import Enum, auto
 from heapq import heappop, heappush
 from math import inf
 
-from cluster.chaos.dialects import Dialect, Heard, Kind
 from cluster.chaos.ledger import HELD, Call, Harm, Ledger, Place, Script
+from trunkline.circuits.circuit import Action
+from trunkline.circuits.requests import Signal
 from trunkline.circuits.throttle import Throttle
+from trunkline.lab.load.dialects import Dialect, Heard, Kind
+from trunkline.wire import Malformed
+from trunkline.wire.numbers import END_OF_PULSING
+from trunkline.wire.ranges import Range
 
 #: Seconds to wait for address complete or answer, and for an acknowledgement. Both outlast a frozen actor.
 SET_UP, REPEAT = 8.0, 6.0
@@ -25,6 +30,7 @@ CONGESTION_LASTS = 5.0
 _SECOND_GROUP_RESET = 5.0  # Q.724's T20
 #: Guard timers seldom expire, so a scan this often costs less than a heap would.
 _SCAN = 0.25
+_CALLING = "155501000"
 
 
 class State(Enum):
@@ -84,7 +90,6 @@ class FarEnd:
             Kind.RESET: self._reset,
             Kind.GROUP_RESET: self._group_reset,
             Kind.CONGESTION: lambda *_: None,
-            Kind.OTHER: self._unexpected,
         }
 
     @property
@@ -109,7 +114,7 @@ class FarEnd:
         call.follows_outage, circuit.follows_outage, circuit.outgoing = circuit.follows_outage, False, True
         if script is HELD:
             self.held.add(circuit.cic)
-        self._send(circuit, self.dialect.seizure(call.called), _DIALLED, now + SET_UP)
+        self._send(circuit, self.dialect.seizure(call.called + END_OF_PULSING, _CALLING), _DIALLED, now + SET_UP)
         return call
 
     def clear_held(self, most: int, now: float) -> None:
@@ -184,10 +189,15 @@ class FarEnd:
         heard, circuit = self.dialect.read(octets), self.circuits[cic]
         if heard.level:
             self._throttle.overloaded(heard.level, now)
-        if heard.kind is Kind.SEIZE:
-            self._seized(circuit, self.dialect.called(octets), now)
+        if heard.kind is not Kind.SEIZE:
+            self._handlers.get(heard.kind, self._unexpected)(circuit, heard, now)
+            return
+        try:
+            called = self.dialect.address(octets)[0].removesuffix(END_OF_PULSING)
+        except Malformed:
+            self._unexpected(circuit, Heard(Kind.MALFORMED), now)
         else:
-            self._handlers[heard.kind](circuit, heard, now)
+            self._seized(circuit, called, now)
 
     def _seized(self, circuit: Circuit, called: str, now: float) -> None:
         call, note = self._ledger.calls.get(called), self._ledger.note
@@ -264,14 +274,15 @@ class FarEnd:
 
     def _group_reset(self, first: Circuit, heard: Heard, now: float) -> None:
         key = first.cic, heard.value
-        if self.dialect.group_reset_twice and self._first_group_resets.pop(key, -inf) < now - _SECOND_GROUP_RESET:
+        if self.dialect.supervision.twice and self._first_group_resets.pop(key, -inf) < now - _SECOND_GROUP_RESET:
             self._first_group_resets[key] = now
             return
         for circuit in self.circuits[first.cic : first.cic + heard.value + 1]:
             self._ledger.note(Harm.CIRCUITS_RESET, circuit.place, "GRS")
             self._end_call(circuit)
             self._free(circuit)
-        self.outbox.append((first.cic, self.dialect.group_reset_answer(heard.value)))
+        answer = Signal(Action.RESET, acknowledges=True, range=Range(heard.value, 0 if heard.value else None))
+        self.outbox.append((first.cic, self.dialect.supervision.encode(answer)))
 
     def _unexpected(self, circuit: Circuit, heard: Heard, now: float, *, again: bool = False) -> None:
         """Q.724 §6.5, Q.764 §2.9.5.1: reset an idle circuit. In a call the message is the lesser loss."""

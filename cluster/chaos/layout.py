@@ -7,8 +7,8 @@ and carries what traffic it has room for. Further pairs carry the rest.
 from math import ceil
 from typing import Any, NamedTuple
 
-from cluster.chaos.dialects import DIGITS
 from cluster.chaos.far_end import REPEAT, SET_UP
+from cluster.chaos.ledger import DIGITS
 from trunkline.wire.mtp3 import MAX_CIC
 
 HOME = 1000

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from cluster.chaos.dialects import DIGITS
+#: Every called number has this many digits, and then end of pulsing.
+DIGITS = 9
 
 #: A trunk group's name and a CIC.
 Place = tuple[str, int]

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cluster.chaos.connection import Connection
-from cluster.chaos.dialects import Dialect
 from cluster.chaos.far_end import FarEnd
 from cluster.chaos.layout import HOME, Pair
 from cluster.chaos.ledger import HELD, Ledger, Script
+from trunkline.lab.load.dialects import Dialect
 
 #: It stops placing calls after this many, since the ledger keeps them all.
 MOST_CALLS = 2_000_000
