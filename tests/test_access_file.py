@@ -109,6 +109,12 @@ def test_no_slip_shows_a_secret(check, more):
     assert "pl4nted" not in "".join((*traceback.format_exception(caught.value), *check.warnings))
 
 
+def test_a_secrets_file_given_as_the_exchange_file_is_not_shown(tmp_path):
+    (file := tmp_path / "token").write_text(SECRET)
+    with pytest.raises(ConfigError, match=r"takes keys with their values, not plain text$"):
+        load(file)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_passwords_come_from_files_and_variables_and_no_repr_has_them(check, tmp_path, monkeypatch, encoding):
     (tmp_path / "secret").write_text(f"{SECRET}\r\n", encoding)

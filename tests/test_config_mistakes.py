@@ -157,7 +157,7 @@ CLASHES = [
 SHAPES = [
     ("", 1, "the file is empty"),
     ("# soon\n---\n", 1, "the file is empty"),
-    ("hello", 1, "the file: takes keys with their values, not 'hello'"),
+    ("hello", 1, "the file: takes keys with their values, not plain text"),
     (edited("  name", "\tname"), 2, "indented with a tab"),
     (edited("  point_code", "   point_code"), 3, "not valid YAML near 'point_code: 1000'"),
     (edited("[500]}", "[500]"), 6, "that starts at line 5"),

@@ -174,5 +174,7 @@ def explain(error: ErrorDetails) -> str:
             return (
                 f"{key}: has an empty item" if key else "the file is empty; `trunkline init` writes one to start from"
             )
+        case _ if not key and isinstance(error["input"], str):  # it may be a token's file, given by mistake
+            return "the file: takes keys with their values, not plain text"
         case _:
             return f"{key or 'the file'}: takes keys with their values, not {quote(error['input'])}"
