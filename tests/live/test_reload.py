@@ -8,6 +8,7 @@ import socket
 from contextlib import contextmanager
 from itertools import count
 from types import SimpleNamespace
+from urllib.request import urlopen
 
 import psutil
 import pytest
@@ -199,12 +200,14 @@ def test_a_sip_socket_stays_while_its_trunks_change_and_a_link_moves_to_another_
     net.until("the trunk to go", lambda status: "sip" not in named(status, "links"))
 
 
-def test_subscribers_and_the_api_come_and_go_and_a_new_ray_or_a_new_run_goes_on_from_the_reload(net):
-    more, api = north(free_port()), free_port()
+def test_subscribers_and_servers_come_and_go_and_a_new_ray_or_a_new_run_goes_on_from_the_reload(net):
+    more, api, web = north(free_port()), free_port(), free_port()
     ann = {"number": "355500001", "forward": {"always": "455500002"}}
-    outcome = net.reload(**more, subscribers=[ann], exchange={"api": f"127.0.0.1:{api}"})
-    assert {"exchange: api changed", "subscribers: 1 added (355500001)"} < set(outcome.changes)
+    outcome = net.reload(**more, subscribers=[ann], exchange={"api": f"127.0.0.1:{api}", "web": f"127.0.0.1:{web}"})
+    assert {"exchange: api, web changed", "subscribers: 1 added (355500001)"} < set(outcome.changes)
     socket.create_connection(("127.0.0.1", api)).close()
+    with urlopen(f"http://127.0.0.1:{web}/metrics", timeout=20) as metrics:
+        assert b'"north"' in metrics.read()
     link = named(net.bench.status(), "links")["north"]["pid"]
     net.kill("ray_head")
     net.until("a new link", lambda status: named(status, "links")["north"]["pid"] not in (None, link))
@@ -217,6 +220,7 @@ def test_subscribers_and_the_api_come_and_go_and_a_new_ray_or_a_new_run_goes_on_
     far.sends(isup.iam(3, "355500001F"))
     released(far, 3, 1)
     socket.create_server(("127.0.0.1", api)).close()
+    net.until("the web server to stop", lambda status: "web" not in status["processes"])
 
     assert net.reload().draining
     net.exchange.stop()
