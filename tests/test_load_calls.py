@@ -64,6 +64,11 @@ def test_our_own_full_group_is_named_as_the_generators_limit():
     assert "no free circuit of ours" in summary["generator"]["limited"][0]
 
 
+def test_so_is_a_window_that_is_larger_than_the_group():
+    summary = Bench(west={"cics": "1-2"}, arrivals="window", window=3, hold="1s").run()
+    assert "could not be kept full" in summary["generator"]["limited"][0]
+
+
 def test_a_seed_fixes_the_calls_whatever_the_switch_does():
     def dialled(seed, delay):
         bench = Bench(seed=seed, arrivals="poisson", mix=MIX | {"overlap": 0}, hold="exponential 1s")

@@ -78,6 +78,13 @@ def test_a_numbers_file_as_people_save_it(file, encoding):
     assert reader.read(file).calls[0].to == ("0455500001", "455500002", "455500003")
 
 
+@pytest.mark.parametrize("divider", ",;\t")
+def test_under_a_heading_the_first_column_is_read(file, given, divider):
+    rows = "number,room\n455500001,12\n\n455500002,\n455500003,7\n,\n"
+    (numbers := file.with_name("numbers.csv")).write_text(rows.replace(",", divider))
+    assert given(file, "--to-file", numbers).calls[0].to == ("455500001", "455500002", "455500003")
+
+
 @pytest.mark.parametrize("line", ["4.555E+08", "455500001;12", "455500001\t12", "+33455500001", "nobody"])
 def test_a_line_that_is_no_number_is_named(file, given, line):
     (numbers := file.with_name("numbers.txt")).write_text(f"455500000\n{line}\n")

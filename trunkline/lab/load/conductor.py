@@ -144,8 +144,8 @@ class Conductor:
             offering |= self._now < end and not (offer.calls and self._calls)
             if offer.calls and not self._calls and trial.tally.counts["received"] >= offer.calls:
                 offering = False
-            if self._now - marked >= step * (0.99 if offering else 0.2):
-                trial.timeline.append(self._point(recent.take(), self._now - start, self._now - marked))
+            if self._now - marked >= step * (0.99 if offering else 0.8) or not (offering or trial.timeline):
+                trial.timeline.append(self._point(recent.take(), self._now - start, max(self._now - marked, _GLANCE)))
                 marked = self._now
             latest = trial.timeline[-1] if trial.timeline else {}
             self._watch(Progress(stage, self._now - start, offer.seconds, trial.tally, self._busy, latest))
@@ -207,6 +207,7 @@ class Conductor:
         self._until(lambda report: not report.calls, "clearing held calls", after)
         if not self._until(lambda report: not report.busy, "waiting for idle circuits", after, timeout):
             calls = self._scenario.calls
-            self._crew.order(Order.AUDIT if calls and all(each.origins for each in calls) else Order.LEAVE)
+            all_ours = all(each.origins for each in calls) and any(each.answered_by == "us" for each in calls)
+            self._crew.order(Order.AUDIT if all_ours else Order.LEAVE)
             self._until(lambda report: not report.busy, "resetting", after, min(timeout, _RECOVERY))
         around.add(after, FAULTS)

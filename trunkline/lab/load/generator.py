@@ -57,7 +57,7 @@ class Order(Enum):
     CLEAR_HELD = auto()
     #: Note each circuit that is not idle, and reset it.
     AUDIT = auto()
-    #: Reset them without blame, since their calls are other people's.
+    #: The same, but calls that are still up are other people's, and no fault.
     LEAVE = auto()
 
 
@@ -155,7 +155,7 @@ class Generator:
             self._to_clear = [each for each in circuits.all if each.call and (each.call.intent is HELD) is held]
         else:
             for circuit in (each for each in circuits.all if each.state is not IDLE):
-                if order is Order.AUDIT:
+                if order is Order.AUDIT or circuit.state is RESETTING:
                     self.tally.note(Fault.LEFT_BUSY, f"{circuit} is still {circuit.state.name.lower()}")
                 circuits.reset(circuit, now)
 
@@ -271,6 +271,8 @@ class Generator:
             else:
                 full, self._left = 0, self._left - 1
                 self.tally.counts["offered"] += 1
+        if full == len(demand.sources):
+            self.tally.counts["window_unfilled"] += 1
 
     def _pace(self, now: float) -> None:
         circuits, caller = self._circuits, self._caller

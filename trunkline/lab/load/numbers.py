@@ -4,6 +4,7 @@ That is a matter of the number's place in its range or list. So the end that ans
 calls expects, though they may be in different processes.
 """
 
+import csv
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -62,23 +63,28 @@ def numbers(value: object) -> Numbers:
 
 
 def read_numbers(file: Path, warn: Callable[[Finding], object]) -> tuple[str, ...]:
-    """One a line. Comments, empty lines and headings without digits above the first number are passed over."""
+    """One a line. Headings have no digits, and only one with several columns shows that commas divide a line."""
     try:
         lines = decode(read_octets(file, MOST_BYTES), warn).split("\n")
     except Mistake as mistake:
         raise ConfigError(str(file), [mistake.finding]) from None
     found: dict[str, None] = {}
-    findings = []
+    findings, divider = [], ""
     for at, line in enumerate(lines, 1):
-        word = line.partition("#")[0].strip(" \t,;\"'=")
-        if not word or not (found or re.search(r"\d", word)):
+        line = line.partition("#")[0]
+        word = (next(csv.reader([line[:1000]], delimiter=divider)) or [""])[0] if divider else line
+        word = word.strip(" \t,;\"'=")
+        if not (found or findings or re.search(r"\d", line)):
+            divider = next((each for each in "\t;," if each in line.strip(" \t,;")), divider)
+            continue
+        if not (word or re.search(r"\d", line)):
             continue
         try:
             if re.search("[\t;]", word):
-                raise ValueError(f"{quote(word)} has several columns")
+                raise ValueError(f"{quote(word)} has several columns, and no heading")
             found[_number(word)] = None
         except ValueError as error:
-            findings.append(Finding(at, f"{error}; the file takes one number a line"))
+            findings.append(Finding(at, f"{error}; the file takes one number a line, in its first column"))
     if not findings and not 0 < len(found) <= MOST_LISTED:
         findings.append(Finding(None, f"holds {len(found):,} numbers, and must hold from 1 to {MOST_LISTED:,}"))
     if findings:

@@ -14,7 +14,7 @@ FAULTS = tuple(Fault)
 MOST_BUSY, MOST_LAG = 0.9, 0.010
 _PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p999": 0.999}
 _CURVE = (0, 0.1, 0.25, 0.5, 0.65, 0.75, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999, 0.9995, 0.9999)
-_NOT_EVENTS = frozenset((*Outcome, *Fault, "offered", "set_up", "received", "held"))
+_NOT_EVENTS = frozenset((*Outcome, *Fault, "offered", "set_up", "received", "held", "window_unfilled"))
 
 
 @dataclass(slots=True)
@@ -83,6 +83,8 @@ def _own_limits(trial: Trial) -> list[str]:
         reasons.append(f"1% of the calls left about {lag * 1000:.0f} ms late or more, which the delays include")
     if short := trial.tally.counts.get(Outcome.NO_CIRCUIT):
         reasons.append(f"{short:,} calls found no free circuit of ours, and never reached the switch")
+    if trial.tally.counts.get("window_unfilled"):
+        reasons.append("the window could not be kept full, for want of circuits or of a link")
     return reasons
 
 
