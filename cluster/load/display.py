@@ -37,7 +37,7 @@ class Ticker:
 def _line(progress: Progress) -> str:
     stage, elapsed, length, tally, busy, latest = progress
     if not length:
-        return f"{stage}: {busy:,} circuits busy"
+        return stage if stage == "connecting" else f"{stage}: {busy:,} circuits busy"
     done = round(_BAR * min(max(elapsed / length, 0), 1))
     parts = [
         f"{stage} [{'#' * done}{'.' * (_BAR - done)}] {max(elapsed, 0):.0f}/{length:g}s",
@@ -63,7 +63,7 @@ def found_rate(search: Summary) -> str:
     if not search["max_rate"]:
         return "no rate that was tried holds the limits"
     fails = f"; {search['fails_at']:g} does not" if search["fails_at"] else "; none that was tried fails"
-    own = "".join(f"; there the generator was the limit: {why}" for why in search["generator_limited"][:1])
+    own = "".join(f"; there the generator was a limit: {why}" for why in search["generator_limited"])
     return f"{search['max_rate']:g} calls a second holds the limits{fails}{own}"
 
 
