@@ -69,7 +69,8 @@ def read_numbers(file: Path, warn: Callable[[Finding], object]) -> tuple[str, ..
     except Mistake as mistake:
         raise ConfigError(str(file), [mistake.finding]) from None
     found: dict[str, None] = {}
-    findings, divider = [], ""
+    findings: list[Finding] = []
+    divider = ""
     for at, line in enumerate(lines, 1):
         line = line.partition("#")[0]
         word = (next(csv.reader([line[:1000]], delimiter=divider)) or [""])[0] if divider else line
