@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test quick lint soak fuzz docs stubs constraints clean
+.PHONY: install demo test quick lint bench soak fuzz docs stubs constraints clean
 
+# An editable install has no bytecode, and where Python may not write any, each of our many processes would compile it.
 install: .venv/installed
+	@$(BIN)/python -m compileall -q trunkline actors services cluster
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -32,6 +34,10 @@ quick: lint
 # The random network, with many more seeds.
 soak: install
 	TRUNKLINE_SEEDS=$(or $(SEEDS),2000) $(BIN)/pytest -q tests/test_random_network.py tests/test_random_lines.py tests/test_random_sip.py tests/test_gateway_random.py
+
+# The figures of docs/performance.md. `BENCH=soak` runs the 20-minute one.
+bench: install
+	$(BIN)/python -m tests.bench $(BENCH)
 
 # Every parser, with mutations that coverage guides. What it finds is kept in build/fuzz.
 SECONDS ?= 600

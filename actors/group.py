@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any
 
-import msgspec
 import redis
 
+from actors.leases import decode_reach, read_sampling
 from actors.ownership import (
     LOAD_SCRIPT,
     MOST_ENTRIES,
@@ -35,10 +35,7 @@ from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 from trunkline.group import Takeover, salvage
 from trunkline.logic import is_new, logic_of, reloaded
-from trunkline.mail import Reach, Renumbered, Sampling, Suspect, ToGroup, Unreadable, unpack_group_mail
-
-decode_reach = msgspec.msgpack.Decoder(dict[int, tuple[str, ...]]).decode
-decode_sampling = msgspec.msgpack.Decoder(Sampling).decode
+from trunkline.mail import Reach, Renumbered, Suspect, ToGroup, Unreadable, unpack_group_mail
 
 #: How often the links' leases, and the tracer's, are read.
 _LEASE_CHECK = 1.0
@@ -46,14 +43,6 @@ _LEASE_CHECK = 1.0
 _RECORDS_KEPT = 3.0
 #: When the store has been away, the links get this long to bring in what they held, before any timer expires.
 _AFTER_A_STALL = 0.5
-
-
-def _sampling(lease: bytes | None) -> Sampling:
-    """With no tracer no call is traced, so that none waits in the store for it."""
-    try:
-        return decode_sampling(lease or b"")
-    except msgspec.DecodeError:
-        return Sampling()
 
 
 class GroupOwner:
@@ -224,7 +213,7 @@ class GroupOwner:
         (sampling, *leases), (seconds, microseconds) = self._ask(ask_leases + pack_command(("TIME",)), 2)
         self._skew = time.time() - int(seconds) - int(microseconds) / 1e6
         self._check_at = time.monotonic() + _LEASE_CHECK
-        mail: list[ToGroup] = [_sampling(sampling)]
+        mail: list[ToGroup] = [read_sampling(sampling)]
         for name, lease in zip(self._links, leases, strict=True):
             # One lapse proves nothing: the store may just have come back, and the link not yet renewed.
             lapses = self._lapses[name]

@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from cluster import cdr, operator
+from cluster.arguments import settings
 from cluster.failure import Failure
 from cluster.tether import tethered
 from trunkline.config import load
@@ -88,14 +90,16 @@ class Launched:
         return done.stdout
 
     def status(self) -> dict[str, Any]:
-        return dict(json.loads(self.ask("status", "--json")))
+        """As `status --json` has it. It is asked often, and so not through a process of its own."""
+        with operator.connect(settings(self.file)) as running:
+            return dict(json.loads(json.dumps(running.status() | {"file_edited": running.edited(self.file)})))
 
     def groups(self) -> dict[str, dict[str, Any]]:
         return {group["name"]: group for group in self.status()["trunk_groups"]}
 
     def records(self, at_least: int = 0) -> list[dict[str, Any]]:
         def enough() -> list[list[dict[str, Any]]]:
-            found = [json.loads(line) for line in self.ask("cdr", "--format", "jsonl").splitlines()]
+            found = list(cdr.read(self.config.exchange))
             return [found] if len(found) >= at_least else []
 
         return wait_for(enough, f"{at_least} call records")[0]

@@ -24,6 +24,14 @@ _EMBEDDED = {
     "RAY_kill_worker_timeout_milliseconds": "500",  # a frozen link must let go of its port
     "RAY_memory_monitor_refresh_ms": "0",  # it would kill actors when other programs use the memory
     "RAY_enable_metrics_collection": "0",
+    # One node with a few actors needs little of Ray's bookkeeping, which would keep an idle exchange awake.
+    "RAY_event_stats": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_debug_dump_period_milliseconds": "0",
+    "RAY_local_fs_monitor_interval_ms": "10000",
+    "RAY_raylet_check_gc_period_milliseconds": "10000",
+    "RAY_raylet_report_resources_period_milliseconds": "1000",
+    "RAY_object_manager_timer_freq_ms": "1000",
     "RAY_ROTATION_MAX_BYTES": str(10 << 20),
     "RAY_ROTATION_BACKUP_COUNT": "1",
 }

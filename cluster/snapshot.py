@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from actors.group import decode_reach
+from actors.leases import decode_reach
 from actors.store import Store
 from cluster.alarms.entry import Entry, decode_standing
 from trunkline.config import Config

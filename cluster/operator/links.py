@@ -1,6 +1,6 @@
 """The links, and why one is down."""
 
-from actors.group import decode_reach
+from actors.leases import decode_reach
 from cluster.operator.state import Row, State
 from trunkline.config.model import AnyGroup, AnyLink, Link
 from trunkline.config.sip import SipGroup, SipLink

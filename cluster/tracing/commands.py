@@ -26,7 +26,7 @@ def trace(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
     """Trace every call from or to a number, whatever the sampling."""
-    from actors.group import decode_sampling
+    from actors.leases import read_sampling
     from cluster import operator
     from cluster.launch import wait_for
 
@@ -50,7 +50,7 @@ def trace(
             client.zadd(store.watched, dict.fromkeys(starts, time.time() + seconds))
 
         def told() -> bool:
-            numbers = decode_sampling(lease).numbers if (lease := client.get(store.sampling)) else ()
+            numbers = read_sampling(client.get(store.sampling)).numbers
             return starts.isdisjoint(numbers) if stop else starts.issubset(numbers)
 
         wait_for(told, "the tracer", 10)

@@ -91,6 +91,7 @@ def test_status_and_call_records_follow_the_calls(exchange, ends, east):
     assert [refused[key] for key in keys] == ["155501000", "999", 1, "exchange", None]
     assert [answered[key] for key in keys] == ["155501000", "455500001", 16, "callee", 1]
     assert refused["seconds"] == 0 < answered["seconds"]
+    assert list(map(json.loads, exchange.ask("cdr", "--format", "jsonl").splitlines())) == exchange.records()
     _, first, second = rows(exchange.ask("cdr"))
     assert first[2:8] == ["155501000", "999", "west/1", "-", "0", "1"]
     assert second[2:] == ["155501000", "455500001", "west/2", "east/1", str(answered["seconds"]), "16", "callee"]
