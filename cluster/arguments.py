@@ -1,5 +1,6 @@
 """The arguments that many commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,14 @@ File = Annotated[Path, typer.Argument(help="The exchange file.", metavar="FILE")
 Running = Annotated[Path, typer.Option("--config", "-c", help="The exchange's file.", metavar="FILE")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 AsJsonLines = Annotated[bool, typer.Option("--json", help="The same as --format jsonl.")]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
+
+
+Form = Annotated[Format, typer.Option("--format", case_sensitive=False)]
 
 
 def settings(file: Path) -> Config:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cluster import command_wrapping, holds, log_options, operator_commands, service_commands
+from cluster import holds, log_options, operator_commands, service_commands
 from cluster.alarms.commands import alarms
 from cluster.api import commands as line_commands
 from cluster.arguments import DEFAULT_FILE, File
@@ -103,9 +103,6 @@ def run(file: File = DEFAULT_FILE) -> None:
 app.command()(reload)
 app.add_typer(operator_commands.app)
 app.command()(alarms)
-command_wrapping.log_subscriber_changes(subscriber_commands.app)
-command_wrapping.add_json(subscriber_commands.app)
-command_wrapping.add_json(service_commands.mcid)
 app.add_typer(subscriber_commands.app, name="subscribers")
 app.command()(line_commands.call)
 app.command()(line_commands.answer)

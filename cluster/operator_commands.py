@@ -10,7 +10,17 @@ from typing import Annotated, Any
 import typer
 
 from cluster import naming
-from cluster.arguments import DEFAULT_FILE, AsJson, AsJsonLines, Running, group_names, settings, trunk_group_names
+from cluster.arguments import (
+    DEFAULT_FILE,
+    AsJson,
+    AsJsonLines,
+    Form,
+    Format,
+    Running,
+    group_names,
+    settings,
+    trunk_group_names,
+)
 from cluster.failure import Misuse
 from trunkline.mail import Block, Order
 
@@ -28,11 +38,6 @@ Reason = Annotated[Block, typer.Option(help="Hardware and software blocks also e
 Wait = Annotated[float, typer.Option(help="Seconds to wait for the far exchange's answer.", min=0.1)]
 Patience = Annotated[float, typer.Option(help="Seconds to wait for it to be done.", min=0.1)]
 NodeAddress = Annotated[str, typer.Argument(help="A node's address, as `status` shows it.", metavar="NODE")]
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    JSONL = "jsonl"
 
 
 class RecordFormat(StrEnum):
@@ -167,7 +172,7 @@ def route(
 @app.command()
 def phones(
     config: Running = DEFAULT_FILE,
-    form: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.TABLE,
+    form: Form = Format.TABLE,
     as_json: AsJsonLines = False,
 ) -> None:
     """List the SIP phones that are registered."""

@@ -3,23 +3,22 @@
 import json
 import re
 import time
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cluster import log_options
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster.arguments import DEFAULT_FILE, AsJsonLines, Form, Format, Running, settings
 from cluster.failure import Failure, Misuse
 from services.catalogue import PORTS, RECORDS
 from trunkline import certificates
-from trunkline.config import load, tls, values
+from trunkline.config import tls, values
 from trunkline.config.networks import is_loopback
 from trunkline.config.secrets import Reference, Unreadable
 from trunkline.config.tls import ServerTls
 
-serve = typer.Typer(help="Run one gRPC server by itself.", no_args_is_help=True)
+serve = typer.Typer(help="Run one server by itself.", no_args_is_help=True)
 mcid = typer.Typer(help="See the calls that were identified as malicious.", no_args_is_help=True)
 
 Listen = Annotated[str, typer.Option(help="Where to listen.", metavar="HOST:PORT")]
@@ -39,11 +38,6 @@ _STATELESS = {
     "forwarding": "Serve call forwarding.",
     "ect": "Serve explicit call transfer.",
 }
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    JSONL = "jsonl"
 
 
 def _tls(certificate: Path | None, key: Path | None, authority: Path | None, mutual: bool) -> ServerTls | None:
@@ -141,19 +135,20 @@ def list_records(
     last: Annotated[
         int | None, typer.Option(min=1, max=10**9, help="Only the latest so many. A table shows 50 unless told.")
     ] = None,
-    form: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.TABLE,
+    form: Form = Format.TABLE,
+    as_json: AsJsonLines = False,
 ) -> None:
     """List the records, oldest first. The exchange need not be running."""
     from cluster import mcid_display, mcid_records
 
-    exchange = load(config)
+    exchange, table = settings(config), form is Format.TABLE and not as_json
     try:
         number = "" if subscriber is None else values.phone_number(subscriber)
     except ValueError as error:
         raise Misuse(f"--subscriber: {error}") from None
     number = values.at_home(number, exchange.exchange.country_code)
-    records, silent = mcid_records.gather(exchange, number, last or (50 if form is Format.TABLE else 0))
-    if form is Format.TABLE:
+    records, silent = mcid_records.gather(exchange, number, last or (50 if table else 0))
+    if table:
         mcid_display.print_records(records)
     else:
         for record in records:

@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 
 from cluster.api.callers import peer
-from cluster.api.logged_subscribers import LoggedSubscribers
+from cluster.api.subscribers import Subscribers
 from cluster.display import printable
 from cluster.tokens import Role, role_of
 from services.serving import WRONG_TOKEN, Denial, bearer_of
@@ -47,7 +47,7 @@ class Doorkeeper:
             log.warning("%s is refused %s%s", peer(context, token), printable(name[:60]), more)
 
 
-class GuardedSubscribers(LoggedSubscribers):
+class GuardedSubscribers(Subscribers):
     """A digest lets its reader register as the subscriber, so only the operator's token gets one."""
 
     async def GetSubscriber(self, request: pb.GetSubscriberRequest, context: Any) -> pb.GetSubscriberResponse:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster.arguments import DEFAULT_FILE, Running, settings
 from trunkline.config import load
 
 _A_DAY = 86_400
@@ -26,7 +26,7 @@ def call(
     """Try a number as a subscriber. Exit with 0 if it answers."""
     from cluster.api import telephone
 
-    if not telephone.call(load(config), number, caller, seconds=seconds, wait=wait, restrict=restrict, cug=cug):
+    if not telephone.call(settings(config), number, caller, seconds=seconds, wait=wait, restrict=restrict, cug=cug):
         raise typer.Exit(1)
 
 
@@ -39,11 +39,11 @@ def answer(
     """Show and answer a subscriber's calls, until Ctrl-C."""
     from cluster.api import telephone
 
-    telephone.answer(load(config), subscriber, after=after, displace=displace)
+    telephone.answer(settings(config), subscriber, after=after, displace=displace)
 
 
 def api(config: Running = DEFAULT_FILE) -> None:
-    """Serve an exchange's gRPC API: lines and subscribers."""
+    """Serve an exchange's gRPC API, for lines, subscribers and operators."""
     from cluster.api import server
 
     server.run(load(config))

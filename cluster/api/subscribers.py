@@ -6,14 +6,18 @@ of a large request keeps handing the interpreter back.
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, nullcontext
 from itertools import islice
 from typing import Any, TypeVar
 
 import grpc
 
+from cluster import operator
+from cluster.api.callers import peer
 from cluster.failure import Failure, Misuse
+from cluster.operator import logbook
 from cluster.subscribers.precedence import TooMany
 from cluster.subscribers.registry import NotLive, Outcome, Registry, Source, Unknown
 from trunkline.config import Config
@@ -40,7 +44,7 @@ T = TypeVar("T")
 
 class Subscribers(SubscriberServiceServicer):
     def __init__(self, config: Config) -> None:
-        self._registry = Registry(config)
+        self._config, self._registry = config, Registry(config)
         self._writer = ThreadPoolExecutor(1, "subscriber-writer")
         self._readers = ThreadPoolExecutor(2, "subscriber-reader")
         self._waiters = ThreadPoolExecutor(16, "subscriber-waiter")
@@ -48,9 +52,9 @@ class Subscribers(SubscriberServiceServicer):
     async def PutSubscribers(
         self, request: messages.PutSubscribersRequest, context: Any
     ) -> messages.PutSubscribersResponse:
-        outcome = await _on(self._writer, context, lambda: self._put(request))
-        if not request.dry_run:
-            await _on(self._waiters, context, self._registry.wait_until_live)
+        numbers = [each.number for each in request.subscribers]
+        async with nullcontext() if request.dry_run else self._changing(context, "adds or changes", numbers):
+            outcome = await _on(self._writer, context, lambda: self._put(request))
         return messages.PutSubscribersResponse(
             added=len(outcome.added), changed=len(outcome.changed), unchanged=outcome.unchanged
         )
@@ -64,8 +68,8 @@ class Subscribers(SubscriberServiceServicer):
     async def RemoveSubscribers(
         self, request: messages.RemoveSubscribersRequest, context: Any
     ) -> messages.RemoveSubscribersResponse:
-        await _on(self._writer, context, lambda: self._remove(request))
-        await _on(self._waiters, context, self._registry.wait_until_live)
+        async with self._changing(context, "removes", request.numbers):
+            await _on(self._writer, context, lambda: self._remove(request))
         return messages.RemoveSubscribersResponse()
 
     async def ListSubscribers(
@@ -81,6 +85,18 @@ class Subscribers(SubscriberServiceServicer):
 
         while page := await _on(self._readers, context, next_page):
             yield messages.ListSubscribersResponse(subscribers=page)
+
+    @asynccontextmanager
+    async def _changing(self, context: Any, verb: str, numbers: Sequence[str]) -> AsyncIterator[None]:
+        """It logs first, so that a client that leaves early cannot make a change unseen. It ends once that is live."""
+        what, who = f"{verb} {logbook.subscribers(numbers)}", peer(context)
+        await asyncio.to_thread(operator.note, self._config, what, who)
+        try:
+            yield
+            await _on(self._waiters, context, self._registry.wait_until_live)
+        except grpc.aio.AbortError:
+            await asyncio.to_thread(operator.note, self._config, logbook.failed(what), who)
+            raise
 
     @staticmethod
     def _read(read: Callable[[str], str], name: str, written: str) -> str:

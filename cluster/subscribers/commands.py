@@ -5,17 +5,17 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable
-from contextlib import suppress
-from enum import StrEnum
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster import arguments
+from cluster.arguments import DEFAULT_FILE, AsJsonLines, Form, Format, Running
 from cluster.failure import Failure, Misuse
-from trunkline.config import load
+from trunkline.config import Config
 from trunkline.config.findings import Finding, quote
 
 if TYPE_CHECKING:
@@ -28,13 +28,7 @@ _LONG_SHEET = 100_000
 app = typer.Typer(help="Add, change, list, import and export subscribers.", no_args_is_help=True)
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    JSONL = "jsonl"
-
-
 Number = Annotated[str, typer.Argument(help="The subscriber's number.", metavar="NUMBER")]
-Form = Annotated[Format, typer.Option("--format", case_sensitive=False)]
 _SETTINGS = typer.Argument(
     help="Such as clip=yes or forward.always=455500002. An empty value takes a key off.", metavar="KEY=VALUE..."
 )
@@ -43,15 +37,28 @@ AskPassword = Annotated[
 ]
 
 
-def _registry(file: Path) -> "Registry":
+def _registry(config: Config) -> "Registry":
     from cluster.subscribers.registry import Registry
 
-    config = load(file)
     try:
         stopped = not Registry(config).running()
     except Failure:  # it may be running, and then its file counts only at its next start
         stopped = False
     return Registry(config, follow_file=stopped)
+
+
+@contextmanager
+def _changing(file: Path, what: str) -> Iterator["Registry"]:
+    """With a line in the log of operators' actions, and a second if it fails."""
+    from cluster import operator
+
+    config = arguments.settings(file)
+    operator.note(config, what)
+    try:
+        yield _registry(config)
+    except Failure:
+        operator.note(config, operator.logbook.failed(what))
+        raise
 
 
 def _read(read: Callable[[str], str], written: str) -> str:
@@ -97,11 +104,22 @@ def _ask_password() -> str:
 
 
 def _edit(file: Path, written: str, words: list[str], *, new: bool, ask: bool) -> None:
+    """The log gets the keys that are set, and never their values, of which one is a password."""
+    from cluster.operator import logbook
+    from cluster.subscribers import settings
+
+    keys = [key for word in words if "=" in word and (key := settings.key_for(word.partition("=")[0]))]
+    keys += [settings.PASSWORD] * ask
+    what = f"{'adds' if new else 'changes'} {logbook.subscribers([written])}" + f": {', '.join(keys)}" * bool(keys)
+    with _changing(file, what) as registry:
+        _revise(registry, written, _settings(words), new=new, ask=ask)
+
+
+def _revise(registry: "Registry", written: str, changes: dict[str, str], *, new: bool, ask: bool) -> None:
     from cluster.subscribers import settings
     from cluster.subscribers.registry import Source, Unknown
     from trunkline.config.profiles import BadProfile
 
-    registry, changes = _registry(file), _settings(words)
     number = _read(registry.number, written)
     if ask:
         changes[settings.PASSWORD] = _ask_password()
@@ -150,9 +168,11 @@ def change(
 @app.command()
 def remove(numbers: Annotated[list[str], typer.Argument(metavar="NUMBER...")], config: Running = DEFAULT_FILE) -> None:
     """Remove subscribers."""
-    registry = _registry(config)
-    outcome = registry.remove([_read(registry.number, number) for number in numbers])
-    _done(registry, f"{', '.join(outcome.removed)} removed")
+    from cluster.operator import logbook
+
+    with _changing(config, f"removes {logbook.subscribers(numbers)}") as registry:
+        outcome = registry.remove([_read(registry.number, number) for number in numbers])
+        _done(registry, f"{', '.join(outcome.removed)} removed")
 
 
 def _print_json(entry: "Entry") -> None:
@@ -163,16 +183,18 @@ def _print_json(entry: "Entry") -> None:
 
 
 @app.command()
-def show(number: Number, config: Running = DEFAULT_FILE, form: Form = Format.TABLE) -> None:
+def show(
+    number: Number, config: Running = DEFAULT_FILE, form: Form = Format.TABLE, as_json: AsJsonLines = False
+) -> None:
     """Show a subscriber's settings, and who changed them last."""
     from cluster.subscribers import settings
     from cluster.subscribers.registry import Unknown
 
-    registry = _registry(config)
+    registry = _registry(arguments.settings(config))
     number = _read(registry.number, number)
     if not (entry := registry.get(number)):
         raise Unknown(number)
-    if form is Format.JSONL:
+    if as_json or form is Format.JSONL:
         _print_json(entry)
         return
     found = settings.shown(entry.subscriber) | {"source": entry.source}
@@ -185,13 +207,14 @@ def list_all(
     prefix: Annotated[str, typer.Argument(help="Only the numbers that start so.", metavar="PREFIX")] = "",
     config: Running = DEFAULT_FILE,
     form: Form = Format.TABLE,
+    as_json: AsJsonLines = False,
 ) -> None:
     """List subscribers, with their services and who changed them last."""
     from cluster.subscribers.settings import SERVICES
 
-    registry = _registry(config)
+    registry = _registry(arguments.settings(config))
     entries = registry.entries(_read(registry.prefix, prefix))
-    if form is Format.JSONL:
+    if as_json or form is Format.JSONL:
         for entry in entries:
             _print_json(entry)
         return
@@ -225,16 +248,17 @@ def import_sheet(
     def warn(warning: Finding) -> None:
         print(render(file, warning), file=sys.stderr)
 
-    registry = _registry(config)
-    merge = Import(registry, file, warn, ignore_unknown=ignore_unknown)
-    _give_way_to_calls(registry, file)
-    outcome = merge.run(dry_run=dry_run, replace=replace)
-    counts = f"{len(outcome.added)} added, {len(outcome.changed)} changed, {outcome.unchanged} unchanged"
-    counts += f", {len(outcome.removed)} removed"
-    if dry_run:
-        print(*merge.examples(outcome), f"dry run, so nothing is saved: {counts}", sep="\n")
-    else:
-        _done(registry, counts)
+    what = f"imports subscribers from {file.absolute()}" + ", and removes all others" * replace
+    with nullcontext(_registry(arguments.settings(config))) if dry_run else _changing(config, what) as registry:
+        merge = Import(registry, file, warn, ignore_unknown=ignore_unknown)
+        _give_way_to_calls(registry, file)
+        outcome = merge.run(dry_run=dry_run, replace=replace)
+        counts = f"{len(outcome.added)} added, {len(outcome.changed)} changed, {outcome.unchanged} unchanged"
+        counts += f", {len(outcome.removed)} removed"
+        if dry_run:
+            print(*merge.examples(outcome), f"dry run, so nothing is saved: {counts}", sep="\n")
+        else:
+            _done(registry, counts)
 
 
 @app.command()
@@ -248,7 +272,7 @@ def export(
     """Write every subscriber as CSV, which `import` takes back."""
     from cluster.subscribers import sheet
 
-    subscribers = [entry.subscriber for entry in _registry(config).entries()]
+    subscribers = [entry.subscriber for entry in _registry(arguments.settings(config)).entries()]
     content = sheet.written(subscribers, ";" if semicolons else ",")
     if file is None or file == Path("-"):
         sys.stdout.buffer.write(content)
