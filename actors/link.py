@@ -149,10 +149,7 @@ class LinkOwner(LinkLoops):
             try:
                 await asyncio.wait_for(self._transport.connect(settings, self._accept), CONNECT_TIMEOUT)
             except OSError as error:
-                if backoff == FIRST_BACKOFF:
-                    self.link.journal.note("connects_failed", f"cannot connect to {settings.connect}: {explain(error)}")
-                else:
-                    self.link.journal.count("connects_failed")
+                self.link.cannot_connect(explain(error))
             else:
                 for connection in self.connections[:]:
                     await connection.over.wait()

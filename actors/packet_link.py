@@ -7,6 +7,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Collection, Coroutine, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -52,7 +53,10 @@ class PacketLinkOwner(LinkLoops):
         settings = self._settings
         transport = settings.transport if isinstance(settings, SipLink) else "udp"
         try:
-            tls = certificates.contexts(settings) if isinstance(settings, SipLink) and transport == "tls" else None
+            tls = None
+            if isinstance(settings, SipLink) and transport == "tls":
+                complain = partial(self._journal.note, "certificates_unusable")
+                tls = certificates.Renewed(settings, certificates.contexts, complain)
             family, host = await own_address(settings.address.host)
             self._names = Names(family)
             # Before we listen, or a peer's first request would be refused as a stranger's.

@@ -95,7 +95,7 @@ def test_sip_never_reads_a_stranger(transport, tmp_path):
     async def script():
         receiver = SimpleNamespace(received=lambda _, host, port: heard.append(host))
         parts = socket.AF_INET, address, Names(socket.AF_INET), receiver, journal
-        tls = certificates.contexts(files) if transport == "tls" else None
+        tls = certificates.Renewed(files, certificates.contexts, print) if transport == "tls" else None
         carrier = Datagrams(*parts) if transport == "udp" else Streams(*parts, tls)
         await carrier.listen(gate([FRIEND], journal))
         for host in (STRANGER, FRIEND):

@@ -5,11 +5,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.peers import framing
-from tests.peers.asp import BLOCKING, FAR, HOME, NEAR, LinkBench, affected
+from tests.peers.asp import BLOCKING, FAR, HOME, NEAR, LinkBench, affected, context
 from tests.peers.vectors import vectors
 from trunkline.mail import Received, Transmit
 from trunkline.wire import m3ua
-from trunkline.wire.m3ua import Kind, Message, Tag
+from trunkline.wire.m3ua import ErrorCode, Kind, Message, Tag, word
 from trunkline.wire.mtp3 import MOST_OCTETS
 
 
@@ -134,3 +134,39 @@ def test_after_any_messages_exactly_the_active_associations_have_traffic(role, s
         bench.advance(1)
         active = {end.association.token for end in ends if end.association.state.name == "ACTIVE"}
         assert set(bench.link.reach[FAR]) == active
+
+
+def reasons(bench):
+    return [
+        each.text
+        for each in bench.link.journal.take()[1]
+        if each.alarm == "link_down" and each.severity.name == "ALARM"
+    ]
+
+
+def test_the_alarm_of_a_link_that_is_down_gives_each_new_reason_once():
+    bench = LinkBench("connect")
+    for why in ("connection refused", "connection refused", "timed out"):
+        bench.link.cannot_connect(why)
+    assert reasons(bench) == [
+        f"cannot connect to tcp://127.0.0.1:2905: {why}" for why in ("connection refused", "timed out")
+    ]
+    far = bench.connect()
+    bench.advance(10)
+    assert reasons(bench) == ["the far end takes the connection, and does not answer ASP Up"]
+    for _ in range(2):
+        far.sends("ERR", word(Tag.ERROR_CODE, ErrorCode.INVALID_ROUTING_CONTEXT))
+    assert reasons(bench) == ["the far end reports error 25: invalid routing context"]
+    bench.link.close(bench.active().association)
+    assert reasons(bench)[0] == "point code 504 is not reachable: the connection was closed or lost"
+
+
+def test_a_refusal_is_the_reason_only_while_the_link_is_down():
+    bench = LinkBench(routing_context=1)
+    far = bench.connect()
+    far.sends("ASPUP")
+    far.sends("ASPAC", context(2))
+    assert reasons(bench) == ["we refuse the far end's message: invalid routing context: routing context 2"]
+    bench.active(context(1))
+    far.sends("ASPAC", context(3))
+    assert reasons(bench) == []

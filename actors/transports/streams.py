@@ -12,7 +12,7 @@ from actors.transports.carrier import Receiver
 from actors.transports.gate import Admits, everyone
 from actors.transports.names import Names, literal
 from trunkline.calls.turn import Journal
-from trunkline.certificates import Contexts
+from trunkline.certificates import Contexts, Renewed
 from trunkline.mail import Send
 from trunkline.wire.sip.fields import host_and_port
 from trunkline.wire.sip.framing import Framer
@@ -110,7 +110,7 @@ class _Connection(asyncio.Protocol):
 
 class Streams:
     def __init__(
-        self, family: int, address: Far, names: Names, link: Receiver, journal: Journal, tls: Contexts | None
+        self, family: int, address: Far, names: Names, link: Receiver, journal: Journal, tls: Renewed[Contexts] | None
     ) -> None:
         self._family, self._address, self._names, self._tls = family, address, names, tls
         self.link, self.journal = link, journal
@@ -185,7 +185,7 @@ class Streams:
             await asyncio.get_running_loop().connect_accepted_socket(
                 lambda: connection,
                 _tuned(theirs),
-                ssl=tls.server if tls else None,
+                ssl=tls.current().server if tls else None,
                 ssl_handshake_timeout=HANDSHAKE_PATIENCE if tls else None,
             )
             await connection.lost.wait()
@@ -249,7 +249,7 @@ class Streams:
             await loop.create_connection(
                 lambda: connection,
                 sock=_tuned(ours),
-                ssl=tls.client if tls else None,
+                ssl=tls.current().client if tls else None,
                 server_hostname=far[0].rstrip(".") if tls else None,
                 ssl_handshake_timeout=HANDSHAKE_PATIENCE if tls else None,
             )

@@ -1,6 +1,8 @@
 """The links, and why one is down."""
 
 from actors.leases import decode_reach
+from actors.store import LINK
+from cluster.alarms.entry import decode_standing
 from cluster.operator.state import Row, State
 from trunkline.config.model import AnyGroup, AnyLink, Link
 from trunkline.config.sip import SipGroup, SipLink
@@ -37,18 +39,21 @@ def _row(state: State, link: AnyLink) -> Row:
         "kind": "m3ua" if isinstance(link, Link) else "sip" if isinstance(link, SipLink) else "mgcp",
         "role": "listen" if link.listen else "connect",
         "up": up,
-        "why": _why(link, found, missing) if missing or not up else "",
+        "why": _why(state, link, found, missing) if missing or not up else "",
         "unreachable": missing,
         **found,
     }
 
 
-def _why(link: AnyLink, found: Row, missing: list[int]) -> str:
+def _why(state: State, link: AnyLink, found: Row, missing: list[int]) -> str:
     if found["pid"] is None or not isinstance(link, Link):
         return NO_ACTOR
     if found["reachable"]:  # so an association is active, and only DUNA takes a destination from it
         return f"the far end reports point code {', '.join(map(str, missing))} unavailable"
-    counters = found["counters"]
+    for alarm in decode_standing(state.client.get(state.store.standing)):
+        if (alarm.source, alarm.alarm) == (f"{LINK} {link.name}", "link_down") and alarm.detail:
+            return alarm.detail
+    counters = found["counters"]  # the alarm has no detail until something has happened, and comes a moment late
     since = "is not active any more, or reports its point codes unavailable"
     if link.listen:
         return f"the far end {since}" if counters.get("destinations_up") else "no far end has become active yet"

@@ -101,6 +101,7 @@ def bench(running):
 def test_a_connecting_link_keeps_trying_and_comes_back_with_its_call(bench):
     config = bench.exchange.config
     wait_for(lambda: bench.logged("link dialled: cannot connect"), "the first attempt to fail")
+    wait_for(lambda: "connection refused" in bench.exchange.ask("links"), "`links` to say why")
     with socket.create_server(config.link("dialled").address[1:3]) as server:
         server.settimeout(PATIENCE)
         far = SocketFarEnd(config, "dialled", connection=server.accept()[0])

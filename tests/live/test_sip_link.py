@@ -349,6 +349,17 @@ def test_a_peer_that_we_call_by_tls_must_prove_its_name(bench, files):
     assert not called("other.invalid", "peer") and "mismatch" in bench.mail().reason
 
 
+@needs_openssl
+def test_the_next_connection_gets_a_renewed_certificate_unless_it_is_unusable(bench, tmp_path):
+    file = self_signed(tmp_path / "ours.pem", f"IP:{HOME}")
+    bench.start("tls", certificate=file)
+    trusting = context(ssl.PROTOCOL_TLS_CLIENT, self_signed(file, f"IP:{HOME}"))
+    bench.keep(trusting.wrap_socket(bench.connect(), server_hostname=HOME))
+    file.write_text("half of one")
+    bench.keep(trusting.wrap_socket(bench.connect(), server_hostname=HOME))
+    assert bench.counted("certificates_unusable") == 1
+
+
 def test_a_certificate_that_cannot_be_read_stops_the_start(bench, tmp_path):
     with pytest.raises(CannotStart, match=r"link sip cannot use its certificate: cannot read .*absent\.pem"):
         bench.start("tls", certificate=tmp_path / "absent.pem")

@@ -45,6 +45,8 @@ class Association:
         self.token, self.state, self.loadshare = "", State.DOWN, False
         #: Why the association must be closed, once it must.
         self.ended = ""
+        #: The last error that either end has reported, or the far end's silence. The link empties it.
+        self.complaint, self._mute = "", True
         #: The messages to send, each with its SLS if it is DATA.
         self.output: list[tuple[int | None, bytes]] = []
         self._link, self._journal, self._asks = link, journal, link.connect is not None
@@ -75,7 +77,7 @@ class Association:
 
     def receive(self, frame: bytes, now: float, deliver: Callable[["Association", Message], None]) -> None:
         """Take one message. Traffic and network management go on to `deliver`, which may raise `Refused` too."""
-        self._heard = now
+        self._heard, self._mute = now, False
         try:
             if frame and frame[0] != m3ua.VERSION:  # first, since another version may have another layout
                 raise Refused(ErrorCode.INVALID_VERSION, f"version {frame[0]}")
@@ -119,7 +121,8 @@ class Association:
         self.context = (word(Tag.ROUTING_CONTEXT, self._contexts[0]),) if self._contexts else ()
 
     def _refuse(self, frame: bytes, refusal: Refused) -> None:
-        self._journal.note("m3ua_refused", f"{refusal.code.name.lower().replace('_', ' ')}: {refusal}")
+        self._journal.note("m3ua_refused", why := f"{refusal.code.name.lower().replace('_', ' ')}: {refusal}")
+        self.complaint = f"we refuse the far end's message: {why}"
         if frame[2:4] != bytes(2):  # an error never gets an error
             diagnostic = Tag.DIAGNOSTIC_INFORMATION, frame[:_DIAGNOSTIC_OCTETS]
             self.send(Kind.ERR, word(Tag.ERROR_CODE, refusal.code), *refusal.parameters, diagnostic)
@@ -228,7 +231,8 @@ class Association:
         code, name = (*message.words(Tag.ERROR_CODE), 0)[0], "no known code"
         with suppress(ValueError):
             name = ErrorCode(code).name.lower().replace("_", " ")
-        self._journal.note("m3ua_errors", f"the far end reports error {code}: {name}")
+        self.complaint = f"the far end reports error {code}: {name}"
+        self._journal.note("m3ua_errors", self.complaint)
 
     # Time
 
@@ -237,6 +241,7 @@ class Association:
 
     def tick(self, now: float) -> None:
         if now >= self._ask_at:
+            self.complaint = "the far end takes the connection, and does not answer ASP Up" * self._mute
             self._ask(now)
         if now >= self._beat_at:
             period = self._link.heartbeat

@@ -33,7 +33,7 @@ class Link:
         self._home, self._owner, self._tokens = config.exchange.point_code, owner, 0
         self._active: dict[str, Association] = {}
         self._unavailable: dict[Association, set[int]] = {}
-        self._audit_at = _NEVER
+        self._audit_at, self._obstacle = _NEVER, ""
         #: For each far point code, the tokens of the associations that reach it.
         self.reach: dict[int, tuple[str, ...]] = dict.fromkeys(self.settings.point_codes, ())
         self.announce()
@@ -69,7 +69,24 @@ class Link:
         del self._unavailable[association]
         if self._active.pop(association.token, None):
             self._call_standby()
-            self._report()
+            self._report(association.ended or "the connection was closed or lost")
+        elif self.settings.connect and not association.token:
+            self._hindered(association.ended or "the connection was closed before the far end made us active")
+
+    def cannot_connect(self, why: str) -> None:
+        self.journal.count("connects_failed")
+        self._hindered(f"cannot connect to {self.settings.connect}: {why}")
+
+    def _take_complaint(self, association: Association) -> None:
+        if association.complaint:
+            self._hindered(association.complaint)
+            association.complaint = ""
+
+    def _hindered(self, why: str) -> None:
+        """Each new reason for having no active association becomes the detail of the alarm that stands."""
+        if not self._active and why != self._obstacle:
+            self._obstacle = why
+            self.journal.raise_alarm("link_down", why, list(self.reach))
 
     def receive(self, association: Association, frames: list[bytes], now: float) -> None:
         for frame in frames:
@@ -77,6 +94,7 @@ class Link:
             association.receive(frame, now, self._deliver)
             if association.state is not was:
                 self._changed(association)
+        self._take_complaint(association)
         self._plan_audit(now)
 
     def _changed(self, association: Association) -> None:
@@ -99,7 +117,7 @@ class Link:
             self._call_standby()
         else:
             association.notify(Status.AS_ACTIVE if served else Status.AS_INACTIVE)
-        self._report()
+        self._report("the far end has made its association inactive")
 
     def _call_standby(self) -> None:
         """An ASP that stands by waits for this before it asks for the traffic. We queue none, so T(r) is zero."""
@@ -107,16 +125,16 @@ class Link:
             association.notify(Status.AS_PENDING)
             association.notify(Status.AS_INACTIVE)
 
-    def _report(self) -> None:
+    def _report(self, why: str = "") -> None:
         for code, before in self.reach.items():
             tokens = tuple(token for token, each in self._active.items() if code not in self._unavailable[each])
             if tokens == before:
                 continue
-            self.reach[code] = tokens
+            self.reach[code], self._obstacle = tokens, ""
             if not before:
                 self.journal.clear_alarm("link_down", f"point code {code} is reachable", [code], kind="destinations_up")
             elif not tokens:
-                text = f"point code {code} is not reachable"
+                text = f"point code {code} is not reachable" + f": {why}" * bool(why)
                 self.journal.raise_alarm("link_down", text, [code], kind="destinations_down")
             for group in self.sorter.groups:
                 if group.point_code == code:
@@ -162,7 +180,7 @@ class Link:
         else:
             unavailable = self._unavailable[association]
             (unavailable.update if kind is Kind.DUNA else unavailable.difference_update)(codes)
-            self._report()
+            self._report("the far end reports it unavailable")
 
     def transmit(self, mail: Transmit | Part) -> None:
         whole = self.sorter.join(mail) if isinstance(mail, Part) else mail
@@ -189,6 +207,7 @@ class Link:
     def tick(self, now: float) -> None:
         for association in self.associations:
             association.tick(now)
+            self._take_complaint(association)
         if now >= self._audit_at:
             self._audit_at = _NEVER
             for association, codes in self._unavailable.items():
