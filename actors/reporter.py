@@ -9,7 +9,6 @@ from actors.store import Store
 from trunkline.calls import figures
 from trunkline.config import Config
 from trunkline.group import BaseGroup, Glance
-from trunkline.mail import pack_page
 
 #: However many groups share `exchange.history`, each keeps this much.
 _LEAST_HISTORY = 256 * 1024
@@ -31,8 +30,8 @@ class Reporter:
         if waited is not None:
             figures.MAILBOX_AGE.observe(self._gathered, waited)
         steps, traced = group.history.take()
-        page = pack_page(group.name, now, steps) if steps and self._size else b""
-        traces = {self._store.trace(trace): pack_page(group.name, now, each) for trace, each in traced.items()}
+        page = group.page(now, steps) if steps and self._size else b""
+        traces = {self._store.trace(trace): group.page(now, each) for trace, each in traced.items()}
         glance = self._look(group, counts, now) if renewing else b""
         return Report(glance, page, self._size, traces, self._glance.alarms if renewing and self._glance else None)
 

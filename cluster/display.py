@@ -107,7 +107,7 @@ def circuit(group: str | None, cic: int | None) -> str | None:
 
 def print_records(records: Iterable[dict[str, Any]]) -> None:
     print_table(
-        ("started (UTC)", "calling", "called", "from", "to", "seconds", "cause", "cleared by"),
+        ("started (UTC)", "calling", "called", "from", "to", "seconds", "cause", "call", "cleared by"),
         (
             (
                 row["started"][:19].replace("T", " "),
@@ -117,6 +117,7 @@ def print_records(records: Iterable[dict[str, Any]]) -> None:
                 circuit(row["out_group"], row["out_cic"]),
                 row["seconds"],
                 row["cause"],
+                row["call"],
                 row["cleared_by"] + (f": {row['reason']}" if row["reason"] else ""),
             )
             for row in records

@@ -78,6 +78,23 @@ def in_force(config: Config, client: Any, *, routes: bool = True) -> Config:
         raise Failure(f"the running settings are damaged, or from another version of Trunkline: {error}") from None
 
 
+class Editions:
+    """The settings in force, without their routes, for a reader that outlasts reloads."""
+
+    def __init__(self, config: Config, client: Any) -> None:
+        self.config, self._client, self._key = config, client, settings_key(Store(config))
+        self._digest: object = None
+
+    def moved_on(self) -> bool:
+        """Bring `config` up to date. Settings that cannot be read leave the last ones standing."""
+        if (digest := self._client.hget(self._key, "digest")) == self._digest:
+            return False
+        with suppress(Failure):
+            self.config = in_force(self.config, self._client, routes=False)
+        self._digest = digest
+        return True
+
+
 def with_drains(status: dict[str, Any], config: Config) -> dict[str, Any]:
     """Add what drains to the operator's status. `config` is the one in force."""
     left = remains(config)

@@ -63,6 +63,8 @@ class _Server:
         old, self._config = self._config, config
         if self.name == endpoints.API:  # its streams are worth keeping, and it asks the store about trunk groups
             differs = (old.exchange, old.services) != (config.exchange, config.services)
+        elif self.name == WEB:  # it follows the rest by the store, and a probe must not fail for a reload
+            differs = old.exchange != config.exchange
         else:
             differs = self.name in _OUR_OWN and old != config
         if differs:

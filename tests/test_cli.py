@@ -188,9 +188,9 @@ def test_call_records_as_json_lines(trunkline):
 def test_call_records_as_a_table(trunkline):
     record(ANSWERED, REFUSED)
     assert trunkline("cdr").out.splitlines() == [
-        "started (UTC)        calling    called     from    to      seconds  cause  cleared by",
-        "2001-09-09 01:46:40  155501000  455500001  west/1  east/3  61.5     16     caller",
-        "2001-09-09 01:47:50  -          999        west/2  -       0        1      exchange: no route",
+        "started (UTC)        calling    called     from    to      seconds  cause  call  cleared by",
+        "2001-09-09 01:46:40  155501000  455500001  west/1  east/3  61.5     16     a     caller",
+        "2001-09-09 01:47:50  -          999        west/2  -       0        1      b     exchange: no route",
     ]
 
 

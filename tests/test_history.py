@@ -1,18 +1,23 @@
 """What is read from the trunk groups' histories: ladders, the outlines of traces, and the frames of captures."""
 
+import subprocess
+
 import pytest
 
-from cluster.history.capture import ByNumber, frames
+from cluster.history.capture import ByNumber, Framer, frames
 from cluster.history.ladder import Ladder, draw, of_calls, related
 from cluster.history.moments import in_words
 from cluster.tracing.outline import Outline, is_complete
 from tests import gateway_bench
 from tests.flows import caller_clears, connect, released, ring
-from tests.sip_bench import PASSWORD, SipTown
+from tests.peers import tshark
+from tests.sip_bench import CARRIER, PASSWORD, PBX, SipTown
 from tests.subscribers import ANN, BOB, Town
 from trunkline.calls.history import span_id
 from trunkline.config.tracing import Tracing
 from trunkline.lab import Transit, isup, tup
+from trunkline.lab.capture.writer import Writer
+from trunkline.lab.transit import transit_file
 from trunkline.mail import Sampling, unpack_pages
 
 EAST = "455500001"
@@ -222,7 +227,7 @@ def test_a_capture_by_number_has_the_whole_call_though_the_digits_come_one_by_on
     net.west.sends(words.iam(2, "455500"), words.sam(2, "00"), words.sam(2, "2"))
     caller_clears(net, 2, net.east.expects("IAM").cic, protocol)
     caller_clears(net, 2, ring(net, 2, protocol=protocol), protocol)
-    kept = frames(pages(net.paris.history), ["west"], (), ByNumber(net.paris.config, ("455500002",)))
+    kept = frames(pages(net.paris.history), ["west"], (), ByNumber(("455500002",)))
     names = [in_words(protocol, frame.step).name for frame in kept]
     assert names == (["IAM", "SAM", "SAM", "REL", "RLC"] if protocol == "isup" else ["IAM", "SAM", "SAO", "CLF", "RLG"])
 
@@ -239,3 +244,95 @@ def test_the_glance_follows_circuits_and_their_alarms():
     assert net.paris.counts["expired_T12"] and net.paris.counts["expired_T13"] == 1
     net.east.sends(isup.signal("BLA", 3))
     assert "blocking is not acknowledged" not in group.glance().alarms
+
+
+def dissected(net, file, *fields):
+    with file.open("wb") as output:
+        framer = Framer(net.paris.config, Writer(output))
+        for frame in frames(pages(net.paris.history), {page.group for page in pages(net.paris.history)}, (), None):
+            framer.write(frame)
+    words = ["tshark", "-nr", file, "-Tfields", *(f"-e{field}" for field in (*fields, "_ws.malformed"))]
+    return [" ".join(line.split()) for line in subprocess.check_output(words, text=True).splitlines()]
+
+
+def test_a_reload_in_mid_call_leaves_its_ladder_and_its_trace_whole_with_no_failover():
+    net = sample(Transit())
+    caller_clears(net, 1, ring(net))
+    out = ring(net)
+    net.paris.reload(transit_file({"satellite": True}, {"timers": {"T7": 25}}))
+    caller_clears(net, 1, out)
+    caller_clears(net, 1, ring(net))
+    for record in (1, 2):
+        assert rungs(net, record) == rungs(net, 0)
+        assert [events(span) for span in spans(net, record)] == [events(span) for span in spans(net, 0)]
+
+
+def test_a_reload_in_a_phones_call_leaves_its_trace_whole():
+    net = sample(SipTown({ANN: {"sip": {"password": PASSWORD}}}))
+    call = net.ann.calls(EAST)
+    out = net.east.expects("IAM").cic
+    file = net.paris.config
+    net.paris.reload(file.model_copy(update={"tracing": Tracing(sample="1%")}))
+    net.east.sends(isup.rel(out, 17))
+    call.is_refused(486)
+    net.advance(40)
+    assert "failover" not in str(rungs(net)) and "paris > phones: 486 Busy Here" in rungs(net)
+    assert [span.name for span in spans(net)] == ["call", "phones in", "lines in", "east out"]
+
+
+def to_another_system(net, east):
+    net.paris.reload(file := transit_file({}, {}) | {"routes": [{"prefix": "4", "length": 9, "via": "east"}]})
+    file["trunk_groups"][1] = {"name": "east", **east}
+    file["links"] += [gateway_bench.SIP_LINK] * (east["protocol"] == "sip")
+    net.paris.reload(file)
+    assert net.east.expects("CGB", 1)
+    net.east.sends(isup.group("CGBA", 1, 30))
+    net.advance(1)
+    assert net.paris.config.any_group("east").protocol == east["protocol"]
+
+
+def test_an_old_call_is_drawn_in_the_protocol_that_its_trunk_group_had():
+    net = Transit()
+    caller_clears(net, 1, connect(net))
+    before = rungs(net)
+    to_another_system(net, {"protocol": "tup", "point_code": 2000, "cics": "1-31"})
+    assert rungs(net) == before
+
+
+@tshark.needed
+def test_an_old_call_is_captured_in_the_protocol_that_its_trunk_group_had(tmp_path):
+    net, fields = Transit(), ("mtp3.opc", "mtp3.dpc", "isup.message_type")
+    caller_clears(net, 1, connect(net))
+    before = dissected(net, tmp_path / "before.pcap", *fields)
+    to_another_system(net, {"protocol": "sip", "peer": "127.0.0.1:5070"})
+    assert "1000 2000 1" in before and dissected(net, tmp_path / "after.pcap", *fields)[: len(before)] == before
+
+
+@tshark.needed
+def test_wireshark_reads_sip_and_mgcp_with_their_addresses(tmp_path):
+    ports, net = ("exported_pdu.src_port", "exported_pdu.dst_port"), SipTown()
+    net.paris.history.clear()
+    call = net.pbx.calls(CARRIER)
+    net.carrier.is_called().responds(486)
+    call.is_refused(486)
+    found = dissected(net, tmp_path / "sip.pcap", *ports, "sip.Method", "sip.Status-Code")
+    assert [each for each in found if not each.endswith(" 100")] == [
+        *("5070 5060 INVITE", "5060 5080 INVITE", "5080 5060 486"),
+        *("5060 5080 ACK", "5060 5070 486", "5070 5060 ACK"),
+    ]
+    net = gateway_bench.bench()
+    caller_clears(net, 1, connect(net))
+    found = dissected(net, tmp_path / "mgcp.pcap", *ports, "mgcp.req.verb", "mgcp.rsp.rspcode")
+    assert {"2727 2427 CRCX", "2427 2727 200", "2727 2427 DLCX"} <= set(found) and "alformed" not in str(found)
+
+
+def test_a_masked_trace_of_sip_has_no_number_and_its_ladder_no_secret():
+    net = sample(SipTown())
+    call = net.pbx.calls(CARRIER, Authorization='Digest response="sesame"', Referred_By="<sip:a:sesame@127.0.0.1>")
+    net.carrier.is_called().responds(404, Warning=f'399 x "no {CARRIER}"', Reason=f'Q.850;cause=1;text="{CARRIER}"')
+    call.is_refused(404)
+    net.advance(40)
+    outline = spans(net, config=net.paris.config.model_copy(update={"tracing": Tracing(mask_digits=4)}))
+    said = str([(span.name, span.attributes, [event[1:] for event in span.events], span.error) for span in outline])
+    assert "55550xxxx" in said and CARRIER not in said and PBX not in said
+    assert CARRIER in str(ladder(net)) and "sesame" not in str(ladder(net)) + str(spans(net))

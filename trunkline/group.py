@@ -20,7 +20,7 @@ from trunkline.calls.legs import IncomingLeg, Leg
 from trunkline.calls.records import CallRecord
 from trunkline.calls.routing import RouteTable
 from trunkline.calls.turn import Notice, Turn
-from trunkline.config.model import Config
+from trunkline.config.model import LINES_GROUP, Config, TrunkGroup
 from trunkline.mail import (
     EndCall,
     Errand,
@@ -33,6 +33,7 @@ from trunkline.mail import (
     ToLine,
     ToLink,
     Unreadable,
+    pack_page,
     unpack_group_mail,
 )
 from trunkline.wire.causes import Q850
@@ -102,6 +103,8 @@ class BaseGroup(ABC):
         self.secret = owner.encode()
         self._owner, self._turn, self._control, self._audit_at = owner, turn, control, 0.0
         self._groups = dict.fromkeys(config.group_names)
+        own = None if name == LINES_GROUP else config.any_group(name)
+        self._speaks = own.protocol if own else LINES_GROUP, own.point_code if isinstance(own, TrunkGroup) else 0
         self._handlers: dict[type, Callable[[Any], None]] = {
             Suspect: lambda mail: self._audit(mail.group),
             Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),
@@ -124,6 +127,10 @@ class BaseGroup(ABC):
         """Take what is not stored from the logic that had the group's last turn, under other settings."""
         self.directory.octets, self.secret, self._audit_at = before.directory.octets, before.secret, before._audit_at
         vars(self.history).update(vars(before.history))
+
+    def page(self, now: float, steps: Sequence[object]) -> bytes:
+        """Steps of its history, as they are stored."""
+        return pack_page(self.name, now, steps, *self._speaks)
 
     def route_by(self, routes: RouteTable) -> None:
         """In place of the routes in its settings."""

@@ -318,9 +318,9 @@ def pack(items: Sequence[object]) -> list[bytes]:
     return entries
 
 
-def pack_page(group: str, when: float, steps: Sequence[object]) -> bytes:
+def pack_page(group: str, when: float, steps: Sequence[object], protocol: str, point_code: int) -> bytes:
     """A turn's history as one stream entry."""
-    return bytes((FORMAT,)) + _encode([(group, when, steps)])
+    return bytes((FORMAT,)) + _encode([(group, when, steps, protocol, point_code)])
 
 
 class Unreadable(ValueError):

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from actors.store import Store
 from cluster.history import reading
-from cluster.history.moments import WITH_GATEWAY, in_words, protocols
+from cluster.history.moments import WITH_GATEWAY, in_words
 from trunkline.calls.history import Kind, Page, Step, call_of
 from trunkline.config import Config
 from trunkline.config.gateways import GatewayLink
-from trunkline.config.model import TrunkGroup
+from trunkline.config.model import AnyLink
 from trunkline.lab.capture.writer import Writer
+from trunkline.wire.mtp3 import UserPart
 
 _MESSAGES = Kind.RECEIVED, Kind.SENT, *WITH_GATEWAY
 #: How the messages start that have a call's numbers, and those that add digits to the called one.
@@ -20,24 +21,30 @@ _ADDRESSES = {"isup": (b"\x01", b"\x04"), "tup": (b"\x11", b"\x21", b"\x12"), "s
 _MORE_DIGITS = {"isup": (b"\x02",), "tup": (b"\x31", b"\x41"), "sip": ()}
 #: Calls that a filter by number remembers, and the messages of each that it holds until its number is known.
 _MOST_CALLS, _MOST_HELD = 100_000, 16
+#: The address of a link that the exchange has no more.
+_UNKNOWN = "", 0
 
 
 class Frame(NamedTuple):
-    when: float
-    group: str
+    page: Page
     step: Step
 
 
 class Follower:
     """New pages, as the owners commit them."""
 
-    def __init__(self, client: Any, config: Config, groups: Collection[str], ago: float) -> None:
-        (seconds, microseconds), store = client.time(), Store(config)
-        start = b"%d-0" % max((seconds - ago) * 1000 + microseconds // 1000, 0)
-        self._client, self._cursors = client, {store.group(name).history.encode(): start for name in groups}
+    def __init__(self, client: Any, store: Store, ago: float) -> None:
+        seconds, microseconds = client.time()
+        self._start = b"%d-0" % max((seconds - ago) * 1000 + microseconds // 1000, 0)
+        self._client, self._store, self._cursors = client, store, dict[bytes, bytes]()
         self._read: set[bytes] = set()
         #: An owner has trimmed its history past where we had read to.
         self.overtaken = False
+
+    def follow(self, groups: Collection[str]) -> None:
+        """These too."""
+        for name in groups:
+            self._cursors.setdefault(self._store.group(name).history.encode(), self._start)
 
     def read(self, wait: float) -> list[Page]:
         found = self._client.xread(self._cursors, reading.AT_ONCE, int(wait * 1000) or None)
@@ -69,8 +76,8 @@ class _Call:
 class ByNumber:
     """It passes the whole of each call that has a number which starts so."""
 
-    def __init__(self, config: Config, starts: tuple[str, ...]) -> None:
-        self._starts, self._speaks = starts, protocols(config)
+    def __init__(self, starts: tuple[str, ...]) -> None:
+        self._starts = starts
         self._calls: OrderedDict[str, _Call] = OrderedDict()
 
     def _call(self, leg: str) -> _Call:
@@ -84,7 +91,7 @@ class ByNumber:
         return call
 
     def __call__(self, frame: Frame) -> list[Frame]:
-        step, protocol = frame.step, self._speaks.get(frame.group, "")
+        step, protocol = frame.step, frame.page.protocol
         call = self._call(step.leg)
         if step.kind is Kind.BEGUN and step.content:  # a forwarded call, or a phone's
             self._calls[call_of(step.leg)] = self._call(step.content.decode(errors="replace"))
@@ -107,9 +114,9 @@ class ByNumber:
 def frames(
     pages: list[Page], groups: Collection[str], cics: Collection[int], by_number: Callable[[Frame], list[Frame]] | None
 ) -> Iterator[Frame]:
-    for frame in (Frame(page.when, page.group, step) for page in pages for step in page.steps):
+    for frame in (Frame(page, step) for page in pages for step in page.steps):
         for each in by_number(frame) if by_number else (frame,):
-            if each.step.kind in _MESSAGES and each.group in groups and (not cics or each.step.cic in cics):
+            if each.step.kind in _MESSAGES and each.page.group in groups and (not cics or each.step.cic in cics):
                 yield each
 
 
@@ -117,24 +124,33 @@ class Framer:
     """It puts back the addresses that a history leaves out."""
 
     def __init__(self, config: Config, writer: Writer) -> None:
-        self._config, self._writer = config, writer
-        self._groups = {group.name: group for group in config.trunk_groups}
-        self._links = {link.name: link for link in config.links}
-        self._networks = {code: link.network for link in config.m3ua_links for code in link.point_codes}
+        self._home, self._writer = config.exchange.point_code, writer
+        self._links: dict[str, AnyLink] = {}
+        self._gateways: dict[str, str] = {}
+        self._networks: dict[int, int] = {}
+        self.learn(config)
+
+    def learn(self, config: Config) -> None:
+        """What a reload has removed is kept, for the frames that are still to be read."""
+        self._links |= {link.name: link for link in config.links}
+        self._gateways |= {group.name: group.media.link for group in config.ss7_groups if group.media}
+        self._networks |= {code: link.network for link in config.m3ua_links for code in link.point_codes}
 
     def write(self, frame: Frame) -> None:
-        when, name, step = frame
-        group, order = self._groups[name], 1 if step.kind in (Kind.RECEIVED, Kind.FROM_GATEWAY) else -1
-        if not isinstance(group, TrunkGroup):
+        page, step = frame
+        order = 1 if step.kind in (Kind.RECEIVED, Kind.FROM_GATEWAY) else -1
+        if step.kind in WITH_GATEWAY:
+            gateway = self._links.get(self._gateways.get(page.group, ""))
+            ends = [gateway.gateway[1:3], gateway.address[1:3]] if isinstance(gateway, GatewayLink) else [_UNKNOWN] * 2
+            self._packet(page.when, "mgcp", ends[::order], step.content)
+        elif page.protocol == "sip":
             host, port, link = step.detail.split(" ", 2)
-            ours = self._links[link].address[1:3] if link in self._links else ("", 0)
-            self._packet(when, "sip", [(host, int(port)), ours][::order], step.content)
-        elif step.kind not in WITH_GATEWAY:
-            opc, dpc = (group.point_code, self._config.exchange.point_code)[::order]
-            network = self._networks.get(group.point_code, 0)
-            self._writer.ss7(when, opc, dpc, network, group.user_part, step.cic, step.content)
-        elif group.media and isinstance(gateway := self._links[group.media.link], GatewayLink):
-            self._packet(when, "mgcp", [gateway.gateway[1:3], gateway.address[1:3]][::order], step.content)
+            ours = self._links[link].address[1:3] if link in self._links else _UNKNOWN
+            self._packet(page.when, "sip", [(host, int(port)), ours][::order], step.content)
+        elif page.protocol:
+            opc, dpc = (page.point_code, self._home)[::order]
+            network, part = self._networks.get(page.point_code, 0), UserPart[page.protocol.upper()]
+            self._writer.ss7(page.when, opc, dpc, network, part, step.cic, step.content)
 
     def _packet(self, when: float, protocol: str, ends: list[tuple[str, int]], octets: bytes) -> None:
         self._writer.packet(when, protocol, ends[0], ends[1], octets)

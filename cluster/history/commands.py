@@ -14,15 +14,15 @@ from typing import IO, Annotated
 import typer
 
 from cluster import naming
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster.arguments import DEFAULT_FILE, Running, settings
 from cluster.failure import Failure, Misuse
-from trunkline.config import Config, load, values
+from trunkline.config import Config, values
 
 _POLL = 0.2
 
 
 def _with_history(file: Path) -> Config:
-    config = load(file)
+    config = settings(file)
     if not config.exchange.history:
         raise Failure("the exchange keeps no signalling, since `exchange.history` is off")
     return config
@@ -37,18 +37,20 @@ def ladder(
     from cluster import operator
     from cluster.history import ladder as ladders
     from cluster.history.recall import recall
+    from trunkline.wire.explain import cause_in_words, printable
 
     with operator.connect(_with_history(config)) as exchange:
-        found = recall(exchange.client, exchange.config, call)
+        found = recall(exchange, call)
     if as_json:
         print(json.dumps(found, indent=2))
         return
     print(ladders.draw(found) if found["rungs"] else "its messages are older than what `exchange.history` keeps")
     if record := found["record"]:
+        print()
         reason = f": {record['reason']}" if record["reason"] else ""
-        print(f"\ncause {record['cause']}, cleared by the {record['cleared_by']}{reason}")
+        print(printable(f"{cause_in_words(record['cause'])}, cleared by the {record['cleared_by']}{reason}"))
     if found["trace"]:
-        print(f"trace {found['trace_url'] or found['trace']}")
+        print(f"trace {found['trace_url'] or found['trace']}" + ", once the call has ended" * (not record))
 
 
 @contextmanager
@@ -81,7 +83,7 @@ def capture(
     force: Annotated[bool, typer.Option("--force", help="Write over an existing file.")] = False,
 ) -> None:
     """Write live signalling to a pcap file, until Ctrl-C."""
-    from cluster import operator
+    from cluster import in_force, operator
     from cluster.history.capture import ByNumber, Follower, Framer, frames
     from trunkline.lab.capture.writer import Writer
 
@@ -92,17 +94,22 @@ def capture(
         cics, ago = frozenset(values.cics(cic) if cic else ()), values.duration(since) if since else 0.0
     except ValueError as error:
         raise Misuse(str(error)) from None
-    by_number = ByNumber(exchange, starts) if starts else None
+    by_number = ByNumber(starts) if starts else None
     chosen, written, stopped = frozenset(each.name for each in groups), 0, list[int]()
     with operator.connect(exchange) as running, _output(file, force=force) as output:
-        # A number may show only on a call's other leg.
-        follower = Follower(running.client, exchange, exchange.group_names if by_number else chosen, ago)
+        running.note(f"captures the signalling of {', '.join(sorted(chosen))}" + f", for {number}" * bool(starts))
+        follower, editions = Follower(running.client, running.store, ago), in_force.Editions(exchange, running.client)
         framer, until = Framer(exchange, Writer(output)), time.time() + (float("inf") if seconds is None else seconds)
         for each in (signal.SIGINT, signal.SIGTERM):
             signal.signal(each, lambda number, _: stopped.append(number))
         output.flush()
         print(f"capturing {', '.join(sorted(chosen))}", file=sys.stderr, flush=True)
         while written != count:
+            if editions.moved_on():
+                exchange = editions.config
+                chosen |= frozenset(() if group else (each.name for each in exchange.trunk_groups))
+                framer.learn(exchange)
+            follower.follow(exchange.group_names if by_number else chosen)  # a number may show only on the other leg
             until = min(until, time.time()) if stopped else until
             pages = [page for page in follower.read(_POLL if time.time() < until else 0) if page.when <= until]
             for frame in frames(pages, chosen, cics, by_number):

@@ -59,7 +59,7 @@ def of_calls(pages: list[Page], calls: set[str]) -> list[Page]:
                 else call_of(step.leg) in calls
             )
         ]
-        kept += [Page(page.group, page.when, steps)] * bool(steps)
+        kept += [msgspec.structs.replace(page, steps=steps)] * bool(steps)
     return kept
 
 
@@ -70,7 +70,7 @@ class Ladder:
         self._services: dict[str, str] = {}
         self._left: dict[str, None] = {}
         self._right: dict[str, None] = {}
-        self._rungs = [rung for moment in moments(config, pages) if (rung := self._rung(moment))]
+        self._rungs = [rung for moment in moments(pages) if (rung := self._rung(moment))]
 
     def plain(self) -> dict[str, Any]:
         """A rung that is no message has the exchange at both ends."""

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from trunkline.calls.history import Kind, Page, Step
-from trunkline.config import Config
-from trunkline.config.model import LINES_GROUP
 from trunkline.wire.explain import Explanation, explain, printable
 
 INWARD = Kind.RECEIVED, Kind.FROM_GATEWAY, Kind.FROM_LINE
@@ -21,10 +19,6 @@ class Moment(NamedTuple):
     words: Explanation
 
 
-def protocols(config: Config) -> dict[str, str]:
-    return {group.name: group.protocol for group in config.trunk_groups} | {LINES_GROUP: LINES_GROUP}
-
-
 def in_words(protocol: str, step: Step) -> Explanation:
     if step.kind in WITH_GATEWAY:
         return explain("mgcp", step.content)
@@ -33,12 +27,12 @@ def in_words(protocol: str, step: Step) -> Explanation:
     return Explanation(printable(step.content.decode(errors="replace")), printable(step.detail))
 
 
-def moments(config: Config, pages: Iterable[Page]) -> Iterator[Moment]:
+def moments(pages: Iterable[Page]) -> Iterator[Moment]:
     """In the order of time. One group's pages keep their order, even if its owners' clocks differ."""
-    speaks, latest, timed = protocols(config), dict[str, float](), []
+    latest, timed = dict[str, float](), []
     for page in pages:
         latest[page.group] = max(page.when, latest.get(page.group, 0.0))
         timed.append((latest[page.group], page))
     for when, page in sorted(timed, key=lambda each: each[0]):
         for step in page.steps:
-            yield Moment(when, page.group, step, in_words(speaks.get(page.group, ""), step))
+            yield Moment(when, page.group, step, in_words(page.protocol, step))

@@ -8,7 +8,9 @@ from typing import Any
 from cluster import cdr
 from cluster.failure import Failure, Misuse
 from cluster.history.ladder import Ladder, gather
-from trunkline.config import Config
+from cluster.operator import Operator, narrow, seats
+from trunkline.calls.history import Page
+from trunkline.calls.records import CallRecord
 from trunkline.config.findings import quote
 
 
@@ -16,11 +18,11 @@ class Forgotten(Failure):
     """Neither the call records nor the histories have the call."""
 
 
-def recall(client: Any, config: Config, call: str) -> dict[str, Any]:
-    """`record` is None while the call is in progress, and `rungs` is empty once the histories have moved on."""
+def recall(exchange: Operator, call: str) -> dict[str, Any]:
+    """A call in progress has `parties` and no `record`. `rungs` is empty once the histories have moved on."""
     if not re.fullmatch(r"[\w.-]{3,80}", call, re.ASCII):
         raise Misuse(f"{quote(call)} is not a call's id; `trunkline cdr` and `trunkline calls` give those")
-    record = None
+    config, record = exchange.config, None
     with suppress(cdr.NoRecords):
         record = next(cdr.read(config.exchange, only=cdr.Filter(call=call)), None)
     # A forwarded call's first steps are older than its record.
@@ -28,9 +30,21 @@ def recall(client: Any, config: Config, call: str) -> dict[str, Any]:
     times = (
         [datetime.fromisoformat(record[key]).timestamp() for key in ("started", "ended")] if record and bounded else []
     )
-    pages = gather(client, config, call, *times)
-    if not (record or pages):
+    pages = gather(exchange.client, config, call, *times)
+    going = None if record else _in_progress(exchange, call, pages)
+    if not (record or pages or going):
         raise Forgotten(f"there is no call {call}")
-    trace, viewer = record and record["trace"], config.tracing.viewer
+    trace, viewer = record["trace"] if record else going and going.trace, config.tracing.viewer
     link = {"trace": trace, "trace_url": f"{viewer}/trace/{trace}" if trace and viewer else None}
-    return {"call": call, "record": record, **link, **Ladder(config, pages).plain()}
+    parties = {"parties": {"calling": going.calling, "called": going.called}} if going else {}
+    return {"call": call, "record": record, **parties, **link, **Ladder(config, pages).plain()}
+
+
+def _in_progress(exchange: Operator, call: str, pages: list[Page]) -> CallRecord | None:
+    """Its record so far. A long call may have outlasted its pages, and then it may be in any group."""
+    groups = dict.fromkeys(page.group for page in pages)
+    found = (
+        seat for group in groups or [""] for seat in seats.read(exchange if groups else narrow.to_busy(exchange), group)
+    )
+    legs = [seat.leg for seat in found if seat.leg and seat.call == call and not seat.toward_phone]
+    return min(legs, key=lambda leg: "/" in leg.id).record if legs else None

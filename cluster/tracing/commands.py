@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cluster import naming
-from cluster.arguments import DEFAULT_FILE, Running
+from cluster.arguments import DEFAULT_FILE, Running, settings
 from cluster.failure import Failure, Misuse
 from trunkline.config import load, values
 
@@ -30,7 +30,7 @@ def trace(
     from cluster import operator
     from cluster.launch import wait_for
 
-    loaded = load(config)
+    loaded = settings(config)
     starts = set(naming.number_starts(number, loaded.exchange.country_code) if number is not None else ())
     try:
         seconds = values.duration(lasting)
@@ -43,10 +43,12 @@ def trace(
         client.zremrangebyscore(store.watched, 0, time.time())
         before = {each.decode() for each in client.zrange(store.watched, 0, -1)}
         if stop and (starts := starts or before):
+            exchange.note(f"stops tracing {', '.join(sorted(starts))}")
             client.zrem(store.watched, *starts)
         elif starts and len(before | starts) > MOST_WATCHED:
             raise Failure(f"{MOST_WATCHED} numbers are being traced, which is the limit")
         elif starts:
+            exchange.note(f"traces {', '.join(sorted(starts))} for {seconds:g} s")
             client.zadd(store.watched, dict.fromkeys(starts, time.time() + seconds))
 
         def told() -> bool:

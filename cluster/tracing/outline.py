@@ -63,7 +63,7 @@ def is_complete(pages: Sequence[Page]) -> bool:
 class Outline:
     def __init__(self, config: Config, record: CallRecord, pages: Sequence[Page]) -> None:
         self._config, self._masked = config, config.tracing.mask_digits
-        found = list(moments(config, pages))
+        found = list(moments(pages))
         start = min(record.started, found[0].when)
         self._root = Span(span_id(f"call {record.call}"), None, "call", "server", start, record.ended, {})
         #: Parents come before their children.

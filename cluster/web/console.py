@@ -13,9 +13,9 @@ from aiohttp.typedefs import Handler
 from cluster import cdr, operator
 from cluster.failure import Failure, Misuse
 from cluster.history.recall import Forgotten, recall
-from cluster.operator import Operator, seats
+from cluster.operator import Operator, narrow
 from cluster.operator.state import Row, Unanswered
-from cluster.web import guards, health, narrow, series
+from cluster.web import guards, health, series
 from cluster.web.guards import refusal
 from cluster.web.lanes import Full, Lane
 from cluster.web.lookout import Lookout
@@ -69,14 +69,8 @@ def _with_cause(record: Row) -> Row:
 
 
 def _recall(exchange: Operator, call: str) -> Row:
-    """A call in progress has no record yet, so its numbers come from its leg."""
-    found = recall(exchange.client, exchange.config, call)
-    if found["record"]:
-        return found | {"record": _with_cause(found["record"])}
-    for seat in seats.read(narrow.to_busy(exchange), found["rungs"][0]["group"]) if found["rungs"] else ():
-        if seat.leg and seat.call == call:
-            return found | {"parties": {"calling": seat.leg.record.calling, "called": seat.leg.record.called}}
-    return found
+    found = recall(exchange, call)
+    return found | {"record": _with_cause(found["record"])} if found["record"] else found
 
 
 def _alarms(exchange: Operator) -> Row:

@@ -2,14 +2,12 @@
 
 import asyncio
 import time
-from contextlib import suppress
 from typing import NamedTuple
 
 import redis
 
 from actors.store import Store
 from cluster import in_force, snapshot
-from cluster.failure import Failure
 from cluster.snapshot import Snapshot
 from trunkline.config import Config
 
@@ -25,9 +23,8 @@ class Sight(NamedTuple):
 
 class Lookout:
     def __init__(self, config: Config) -> None:
-        store = Store(config)
-        self._config, self._client, self._settings = config, store.client(), in_force.settings_key(store)
-        self._digest: object = None
+        self._client = Store(config).client()
+        self._editions = in_force.Editions(config, self._client)
         self._next: asyncio.Task[Sight | None] | None = None
         self._not_before = 0.0
 
@@ -45,17 +42,10 @@ class Lookout:
         self._not_before = time.monotonic() + _FRESH
         for _ in range(2):  # the first try may only find that the store has restarted
             try:
-                self._follow_reloads()
-                return Sight(self._config, snapshot.take(self._client, self._config))
+                self._editions.moved_on()
+                return Sight(config := self._editions.config, snapshot.take(self._client, config))
             except redis.TimeoutError:
                 break
             except (redis.RedisError, OSError):
                 continue
         return None
-
-    def _follow_reloads(self) -> None:
-        """Nobody restarts a server that runs alone."""
-        if (digest := self._client.hget(self._settings, "digest")) != self._digest:
-            with suppress(Failure):  # settings that cannot be read are no reason to stop the health checks
-                self._config = in_force.in_force(self._config, self._client, routes=False)
-            self._digest = digest

@@ -159,6 +159,20 @@ def test_wireshark_reads_a_live_capture_of_one_number_and_a_past_one_of_one_circ
     assert again.returncode == 1 and "exists already" in again.stderr
 
 
+def test_the_commands_work_by_what_runs_while_the_file_has_a_mistake(net, tmp_path):
+    out, file = ring(net, 5, f"{TRACED}05"), net.exchange.file
+    (call,), written = json.loads(net.exchange.ask("calls", "--json")), file.read_text()
+    file.write_text("exchange: [")
+    try:
+        assert f"/trace/{call['trace']}, once the call has ended" in net.exchange.ask("ladder", call["call"])
+        assert TRACED in net.exchange.ask("trace") and FORWARDS in net.exchange.ask("subscribers", "list")
+        net.exchange.ask("capture", tmp_path / "any.pcap", "--seconds", "0")
+    finally:
+        file.write_text(written)
+        caller_clears(net, 5, out)
+    assert f"traces {TRACED} for 900 s" in net.exchange.log.read_text()
+
+
 def refuse_calls(net, rounds):
     for _ in range(rounds):
         net.west.sends(*(isup.iam(cic, "955500001F") for cic in range(1, 32)))
@@ -186,6 +200,22 @@ def test_the_history_keeps_between_half_its_share_and_all_of_it(net):
     wait_for(lambda: refuse_calls(net, 20) or client.xrange(key, count=1) != [first], "the oldest half to go", 120)
     assert 2**18 < sum(len(fields[b"m"]) for _, fields in client.xrange(key)) < 2**19
     assert "older than" in net.exchange.ask("ladder", record_of(net, "955500001")["call"])
+
+
+def test_a_capture_takes_in_a_trunk_group_that_a_reload_adds_and_the_metrics_go_on(net, tmp_path):
+    content, attempts = json.loads(net.exchange.file.read_text()), metric(net, "call_attempts_total")
+    content["trunk_groups"].append({"name": "more", "protocol": "isup", "point_code": 2000, "cics": "40"})
+    web, words = net.exchange.status()["processes"]["web"], [*COMMAND, "capture", tmp_path / "new.pcap", "--cic", "40"]
+    with subprocess.Popen(
+        [*words, "--count", "1", "--seconds", "60", "-c", net.exchange.file], stderr=subprocess.PIPE
+    ) as capture:
+        capture.stderr.readline()
+        net.exchange.file.write_text(json.dumps(content))
+        net.exchange.ask("reload")
+        net.east.acknowledges_resets(1)
+        assert capture.stderr.read() == b"1 message captured\n"
+    assert (metric(net, "call_attempts_total"), metric(net, "trunk_group_up", trunk_group="more")) == (attempts, 1)
+    assert net.exchange.status()["processes"]["web"] == web
 
 
 def test_with_the_store_away_the_checks_fail_and_the_metrics_say_so(net):

@@ -66,6 +66,9 @@ class Page(Struct, frozen=True, array_like=True, gc=False):
     group: str
     when: float
     steps: list[Step]
+    #: The group's, at the time: a reload may give its name to another. Only SS7 has a far point code.
+    protocol: str = ""
+    point_code: int = 0
 
 
 def call_of(leg: str) -> str:

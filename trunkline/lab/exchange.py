@@ -198,9 +198,9 @@ class Exchange:
         outputs = group.turn(items, now, self.backlog)
         self.store[name].update(outputs.changed)
         steps, traced = group.history.take()
-        self.history += [mail.pack_page(name, now, steps)] * bool(steps)
+        self.history += [group.page(now, steps)] * bool(steps)
         for trace, some in traced.items():
-            self.traces[trace].append(mail.pack_page(name, now, some))
+            self.traces[trace].append(group.page(now, some))
         for cic in outputs.dropped:
             del self.store[name][cic]
         self._post(outputs.to_groups)

@@ -27,7 +27,7 @@ export function outcome(call) {
 const pairs = (list) => list.filter(([, value]) => value).map(([label, value]) => [text("dt", label), text("dd", value)]);
 
 function facts({ call, record, trace }) {
-  if (!record) return pairs([["Call", call], ["Outcome", text("span.tag.going", "in progress")]]);
+  if (!record) return pairs([["Call", call], ["Outcome", text("span.tag.going", "in progress")], ["Trace", trace]]);
   const { forwarded_from: before, in_group, in_cic, out_group, out_cic } = record;
   return pairs([
     ["Call", call],
@@ -84,7 +84,7 @@ async function load() {
     notBefore = began + 20 * (performance.now() - began);
     if (record) readsLeft = Math.max(readsLeft - 1, 0);
     if (parties) byId("call-title").textContent = `${parties.calling || "unknown"} → ${parties.called}`;
-    byId("trace").hidden = !/^https?:\/\//i.test(url);
+    byId("trace").hidden = !record || !/^https?:\/\//i.test(url);
     if (!byId("trace").hidden) byId("trace").href = url;
     refill(byId("facts"), { call, record, trace }, facts);
     refill(byId("ladder"), { columns, rungs, left_out }, ladder);
