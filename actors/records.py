@@ -37,6 +37,8 @@ _COLUMNS = ", ".join(CallRecord.__struct_fields__)
 _INSERT = f"INSERT OR IGNORE INTO calls ({_COLUMNS}) VALUES ({', '.join('?' * len(CallRecord.__struct_fields__))})"
 #: Records gather for this long, so that one sync to disk serves many.
 _GATHER = 0.1
+#: With no record to write, it sleeps in the store until one comes, or for this long.
+_IDLE_MS = 500
 _MOST_ENTRIES = 2000
 _PAGE = 1000
 #: A record that seems to end later than this from now was written by a wrong clock.
@@ -112,8 +114,10 @@ class Recorder(threading.Thread):
         while True:
             last_round = self._stopping.wait(_GATHER)
             try:
-                while self._move() == _MOST_ENTRIES:
+                while (moved := self._move()) == _MOST_ENTRIES:
                     pass
+                if not (moved or last_round):
+                    self._client.xread({self._stream: self._after.strip("(-") or 0}, count=1, block=_IDLE_MS)
             except redis.RedisError:
                 pass  # `run` reports a store that is away
             except sqlite3.Error as error:

@@ -33,7 +33,8 @@ from trunkline.group import Glance
 
 #: In the state folder while anything drains, so that the next `run` goes on with it.
 DRAINING_FILE = "draining"
-_LOOK, _DRAIN_LOOK = 0.1, 0.5
+#: How long it waits for a request, between looks at SIGHUP and at what drains.
+_LOOK = 0.5
 #: For the actors, or the servers, to take one step.
 _STEP_PATIENCE = 60.0
 
@@ -66,7 +67,6 @@ class Reloader(threading.Thread):
         #: And why a link, a trunk group or a server does not start.
         self.trouble = ""
         self.busy = False
-        self._drain_look_at = 0.0
         self._in_use: tuple[int, dict[str, list[int]]] | None = None
         publisher.address(self.config)
         with suppress(redis.RedisError):
@@ -91,21 +91,23 @@ class Reloader(threading.Thread):
         self._stopping.set()
 
     def run(self) -> None:
-        while not self._stopping.wait(_LOOK):
+        while not self._stopping.is_set():
             try:
                 self._keep()
                 if self.hung_up:
                     self.hung_up = False
                     self._answer(Request("", by="SIGHUP"))
-                elif entry := self._client.lpop(requests_key(self._store)):
-                    self._answer(msgspec.json.decode(entry, type=Request))
-                elif time.monotonic() >= self._drain_look_at:
-                    self._drain_look_at = time.monotonic() + _DRAIN_LOOK
+                elif entry := self._client.blpop([requests_key(self._store)], _LOOK):
+                    self._answer(msgspec.json.decode(entry[1], type=Request))
+                else:
                     self._let_go()
             except (redis.RedisError, msgspec.DecodeError, _Late, _Refused):
-                pass  # `run` reports a store that is away, and the supervisor an actor that does not start
+                self._stopping.wait(
+                    _LOOK
+                )  # `run` reports a store that is away, and the supervisor an actor that does not start
             except Exception:
                 logs.raise_alarm("faults", f"a drain met an internal fault\n{traceback.format_exc()}")
+                self._stopping.wait(_LOOK)
             self.busy = False
 
     def _keep(self) -> None:

@@ -123,7 +123,7 @@ class Streams:
         self._accepted: Counter[str] = Counter()
         self._theirs = self._ours = 0
         self._tasks: set[asyncio.Task[None]] = set()
-        self._paused = False
+        self._paused, self._resumed = False, asyncio.Event()
 
     async def listen(self, admits: Admits = everyone) -> None:
         self._socket = socket.create_server(self._address, family=self._family, backlog=1024)
@@ -152,6 +152,7 @@ class Streams:
 
     def pause(self, paused: bool) -> None:
         self._paused = paused
+        (self._resumed.clear if paused else self._resumed.set)()
         for connection in list(self._open):
             connection.pause(paused)
 
@@ -169,6 +170,8 @@ class Streams:
                 self.journal.note("connections_refused", f"cannot accept a connection: {explain(error)}")
                 await asyncio.sleep(0.1)
                 continue
+            if self._paused:  # a new transport reads once before it can be paused
+                await self._resumed.wait()
             if not admits(host):
                 theirs.close()
             elif self._theirs >= MOST_CONNECTIONS or self._accepted[host] >= MOST_FROM_A_HOST:

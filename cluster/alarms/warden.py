@@ -25,7 +25,7 @@ from trunkline import logs
 from trunkline.config import Config
 from trunkline.mail import Unreadable
 
-_ROUND, _LOOK = 0.1, 0.5
+_ROUND, _LOOK = 0.25, 0.5
 #: What stands is in the store for this long after `run` has last said so.
 _LEASE = 5.0
 _MOST_ENTRIES = 2000

@@ -27,6 +27,8 @@ from trunkline.config import Config
 from trunkline.mail import Renumbered
 
 _LOOK = 0.05
+#: The same while there has never been a subscriber.
+_FIRST_LOOK = 0.25
 #: Between two tries that fail, and between two samples of the copy.
 _PAUSE = 1.0
 #: Profiles in one command, which then takes the store a fraction of a millisecond.
@@ -107,7 +109,7 @@ class Publisher(threading.Thread):
         self._opened = self._inode() if self._in_file else inode
 
     def run(self) -> None:
-        while not self._stopping.wait(_PAUSE if self.failing else _LOOK):
+        while not self._stopping.wait(_PAUSE if self.failing else _LOOK if self._revision != 0 else _FIRST_LOOK):
             try:
                 if self._inode() != self._opened:
                     self._opened = -1

@@ -8,7 +8,8 @@ from trunkline.lab.transit import transit_file
 def live_file(west=None, east=None):
     content = transit_file(west or {}, east or {})
     for link in content["links"]:
-        link["listen"] = f"tcp://127.0.0.1:{free_port()}"
+        # A scripted far end answers no heartbeat while its test is busy elsewhere.
+        link |= {"listen": f"tcp://127.0.0.1:{free_port()}", "heartbeat": "off"}
     return content
 
 

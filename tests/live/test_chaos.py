@@ -12,7 +12,6 @@ from cluster.chaos.bench import Bench
 from cluster.failure import Misuse
 
 
-@pytest.mark.timeout(400)
 def test_a_short_run_keeps_every_promise_and_leaves_nothing_running(capsys):
     before = set(psutil.Process().children(recursive=True))
     chaos(seed=1, faults="kill,freeze,link,damage", rate=50, held=20, as_json=True)

@@ -95,7 +95,6 @@ def test_one_generator_calls_another_over_sctp_in_udp():
 @needs.network_namespace()
 @needs.program("strace", "strace")
 @needs.program("ip", "iproute2")
-@pytest.mark.timeout(400)
 def test_two_workers_on_ray_merge_their_figures_stay_on_loopback_and_leave_nothing(tmp_path):
     """In a network namespace whose default route leads nowhere, with a patch cord for a switch."""
     trace, scenario = tmp_path / "trace", tmp_path / "load.yaml"

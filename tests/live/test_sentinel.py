@@ -16,7 +16,7 @@ from tests.flows import caller_clears, connect, released, ring
 from tests.live.own_redis import PASSWORD, PASSWORD_IN_A_URL, OwnRedisNet, Server, patient_file
 from trunkline.lab import isup
 
-pytestmark = [needs.program("redis-server", "redis-server"), pytest.mark.timeout(400)]
+pytestmark = [needs.program("redis-server", "redis-server")]
 needs_sentinel, needs_openssl = needs.program("redis-sentinel", "redis-sentinel"), needs.program("openssl", "openssl")
 
 

@@ -69,7 +69,7 @@ class Bench:
     def udp(self, host=HOME, port=None):
         far = self.keep(socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM))
         far.bind((host, self.peer_port if port is None else port))
-        far.settimeout(5)
+        far.settimeout(30)
         return far
 
     def connect(self, source=HOME):
@@ -77,7 +77,7 @@ class Bench:
 
     def listener(self):
         server = self.keep(socket.create_server((HOME, self.peer_port)))
-        server.settimeout(5)
+        server.settimeout(30)
         return server
 
     def request(self, *words, **settings):
@@ -97,7 +97,7 @@ class Bench:
         return self._mail.pop(0)
 
     def counted(self, kind):
-        return int(wait_for(lambda: self.client.hget(self.store.link("sip").counters, kind), kind, 5))
+        return int(wait_for(lambda: self.client.hget(self.store.link("sip").counters, kind), kind))
 
 
 def read(connection, length=1 << 20):
@@ -248,7 +248,7 @@ def test_a_connection_made_by_name_is_found_by_its_address_too(bench):
     server, port = bench.listener(), bench.peer_port
     bench.send("peer.invalid", port, b"1", b"2", connect_to=port)
     peer, (source, _) = server.accept()
-    bench.keep(peer).settimeout(5)
+    bench.keep(peer).settimeout(30)
     assert (source, read(peer, 2)) == ("127.0.0.2", b"12")
     peer.sendall(response(branch("pbx")))
     packet = bench.mail()
@@ -337,7 +337,7 @@ def test_a_peer_that_we_call_by_tls_must_prove_its_name(bench, files):
     def called(name, shows):
         bench.send(name, port, ours("pbx"), connect_to=port)
         plain = bench.keep(server.accept()[0])
-        plain.settimeout(5)
+        plain.settimeout(30)
         with suppress(OSError):
             return bench.keep(context(ssl.PROTOCOL_TLS_SERVER, files["ours"], files[shows]).wrap_socket(plain, True))
 

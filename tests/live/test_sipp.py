@@ -29,7 +29,7 @@ from trunkline.lab import isup
 from trunkline.wire import sip
 from trunkline.wire.sip import body
 
-pytestmark = [sipp.needed, needs_openssl, pytest.mark.timeout(400)]
+pytestmark = [sipp.needed, needs_openssl]
 
 #: SIPp aborts a call whose INVITE is repeated after its 200, and over TCP one whose 200 is. A busy machine must not
 #: cause those repeats.
