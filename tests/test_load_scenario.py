@@ -123,6 +123,7 @@ def test_far_ends_and_numbers_from_an_exchange_file(given):
     (calls,) = given("-c", STARTER, "--from", "east").calls
     assert (str(calls.to), calls.answered_by) == ("155550000-155559999", "us")
     assert given("-c", STARTER, "--play", "west").calls[0].answered_by == "others"
+    assert given("-c", STARTER, "--play", "west", "--to", "455500001").calls[0].origins == ("west",)
     with pytest.raises(Misuse, match="--from"):
         given("-c", STARTER, "--to", "455500001")
     with pytest.raises(ConfigError, match="give it with -c"):

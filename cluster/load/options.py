@@ -73,4 +73,8 @@ def _first_group(content: dict[str, Any]) -> dict[str, Any]:
     groups = content.get("trunk_groups")
     if isinstance(groups, list) and len(groups) == 1 and isinstance(groups[0], dict):
         return {"from": groups[0].get("name")}
+    played = content.get("play")
+    played = played.split(",") if isinstance(played, str) else played
+    if isinstance(played, list) and len(played) == 1:
+        return {"from": played[0]}
     raise Misuse("say with --from which trunk group calls")
