@@ -94,7 +94,8 @@ def test_status_and_call_records_follow_the_calls(exchange, ends, east):
     assert list(map(json.loads, exchange.ask("cdr", "--format", "jsonl").splitlines())) == exchange.records()
     _, first, second = rows(exchange.ask("cdr"))
     assert first[2:8] == ["155501000", "999", "west/1", "-", "0", "1"]
-    assert second[2:] == ["155501000", "455500001", "west/2", "east/1", str(answered["seconds"]), "16", "callee"]
+    assert second[2:8] == ["155501000", "455500001", "west/2", "east/1", str(answered["seconds"]), "16"]
+    assert second[8:] == [answered["call"], "callee"]
 
 
 def test_block_and_unblock_one_circuit(exchange, east, order):
