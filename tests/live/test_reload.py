@@ -216,6 +216,9 @@ def test_subscribers_and_servers_come_and_go_and_a_new_ray_or_a_new_run_goes_on_
     far.sends(isup.iam(4, "355500001F"))
     heard = {signal.name: signal for signal in (far.expects(), far.expects())}
     assert heard["IAM"].called.startswith("455500002")
+    far.sends(isup.acm(heard["IAM"].cic), isup.signal("ANM", heard["IAM"].cic))
+    while far.expects().name != "ANM":
+        pass
     net.reload(**more)
     far.sends(isup.iam(3, "355500001F"))
     released(far, 3, 1)
