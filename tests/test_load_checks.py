@@ -93,6 +93,7 @@ def test_a_limit_on_what_was_never_measured_is_broken():
     assert [why.partition(",")[0] for why in summary["broken"]] == [
         "setup_p99: never measured",
         "carried: 0 calls a second",
+        "no call came",
     ]
 
 

@@ -137,3 +137,9 @@ def test_the_report_has_its_plots_and_keeps_text_as_text():
     html = page.render(summary, bench.scenario)
     assert html.count("<svg") == 4 and "<script>" not in html and "&lt;script&gt;" in html and "http:" not in html
     assert "\x1b" not in display.text(summary)
+
+
+@pytest.mark.parametrize("more", [(), ("--limit", "failed=1%")])
+def test_a_limit_that_is_given_with_set_is_refused_and_not_dropped(file, given, more):
+    with pytest.raises(ConfigError, match="limits"):
+        given(file, "--set", "limits=setup_p99=1ms", *more)

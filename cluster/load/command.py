@@ -67,12 +67,11 @@ def load(
     top: dict[str, Any] = {"exchange": config and config.absolute(), "play": play, "switch": switch, "rate": rate}
     top |= {"arrivals": arrivals, "ramp_from": ramp_from, "burst": burst, "window": window, "duration": duration}
     top |= {"count": count, "hold": hold, "ring": ring, "seed": seed, "workers": workers}
-    top |= {"mix": mix and options.pairs("--mix", mix.split(",")), "limits": limit and options.pairs("--limit", limit)}
+    top |= {"mix": mix and options.pairs("--mix", mix.split(","))}
+    top |= {"limits": options.pairs("--limit", limit) if limit else None}
     top |= {"calls": [] if answer else None, **options.far_ends(end or []), **options.pairs("--set", other or [])}
     calls = {"from": origins, "to": to, "to_file": to_file and to_file.absolute(), "calling": calling, "held": held}
     top, calls = ({name: value for name, value in keys.items() if value is not None} for keys in (top, calls))
-    if not limit:
-        top.pop("limits", None)
     if file:
         scenario = reader.read(file, lambda written: options.amended(written, top, calls), _warn)
     else:

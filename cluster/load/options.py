@@ -50,7 +50,7 @@ def amended(written: dict[str, Any], top: dict[str, Any], calls: dict[str, Any])
     if "exchange" in top:
         content = {name: value for name, value in content.items() if name not in ("switch", "links", "trunk_groups")}
     content |= top
-    if "limits" in top and isinstance(written.get("limits"), dict):
+    if isinstance(top.get("limits"), dict) and isinstance(written.get("limits"), dict):
         content["limits"] = written["limits"] | top["limits"]
     if calls:
         items = content.get("calls")

@@ -212,5 +212,7 @@ class Caller:
         elif state is ALERTED and (call.intent is _UNANSWERED or not call.expected):
             self.hang_up(circuit, Outcome.UNANSWERED, due, now)
         else:
+            if not call.replied and call.intent is not HELD:  # or the slowest calls would be left out of the delay
+                self._tally.setup.record(now - call.due)
             missing = "answer" if state is ALERTED else "reply"
             self.hang_up(circuit, Outcome.TIMED_OUT, due, now, f"{circuit}: no {missing} to the call to {call.called}")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import count
-from math import log, sqrt
+from math import exp, log, sqrt
 from random import Random
 from typing import NamedTuple
 
@@ -20,6 +20,14 @@ class Lasting(NamedTuple):
     mean: float
     #: Half the width of a uniform one, or the sigma of a lognormal one.
     spread: float = 0.0
+
+    @property
+    def longest(self) -> float:
+        """Of those with no end, what one draw in a million exceeds."""
+        shape, mean, spread = self
+        if shape == "exponential":
+            return mean * log(1e6)
+        return mean * exp(4.753 * spread - spread**2 / 2) if shape == "lognormal" else mean + spread
 
     def draw(self, random: Random) -> float:
         shape, mean, spread = self

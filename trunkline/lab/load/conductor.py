@@ -15,7 +15,7 @@ from trunkline.lab.load.generator import Order, Report
 from trunkline.lab.load.matching import Matcher
 from trunkline.lab.load.scenario import MOST_RATE, Scenario
 from trunkline.lab.load.summary import FAULTS, Summary, Trial, milliseconds, summarise
-from trunkline.lab.load.tally import BLOCKED, FAILED, Tally
+from trunkline.lab.load.tally import BLOCKED, FAILED, Fault, Tally
 
 #: The search ends when the rate that fails is within this of the one that holds, or after so many trials.
 PRECISION, MOST_TRIALS = 0.05, 20
@@ -60,7 +60,7 @@ class Conductor:
         stopped: Callable[[], bool] = lambda: False,
     ) -> None:
         self._scenario, self._crew, self._watch, self._stopped = scenario, crew, watch, stopped
-        self._matcher = Matcher(Tally())
+        self._matcher = Matcher(Tally(), scenario.timeout)
         self._reports: list[Report] = []
         self._now = 0.0
         self._calls = any(calls.origins and calls.share for calls in scenario.calls)
@@ -79,13 +79,16 @@ class Conductor:
         self._start(around)
         if scenario.warm_up:
             around.add(self._trial(offer._replace(seconds=scenario.warm_up, calls=None), "warming up").tally, FAULTS)
-        trial, search = self._search(offer) if find_max else (self._trial(offer, "running"), None)
+        trial, search = self._search(offer, around) if find_max else (self._trial(offer, "running"), None)
         self._finish(around)
         trial.tally.add(around)
         limits = scenario.limits.model_copy(update={"carried": None}) if find_max else scenario.limits
         summary = summarise(trial, limits)
-        if self._calls and not summary["offered"] and not self._stopped():
-            summary["broken"].append("no call was placed")
+        if not self._stopped():
+            if self._calls and not summary["offered"]:
+                summary["broken"].append("no call was placed")
+            elif not (self._calls or summary["received"] or any(calls.held for calls in scenario.calls)):
+                summary["broken"].append("no call came")
         head = {"passed": not summary["broken"], "interrupted": self._stopped(), "seed": scenario.seed}
         return head | {"workers": scenario.workers, **summary, "search": search}
 
@@ -165,14 +168,16 @@ class Conductor:
         point |= {f"{name}_p99": milliseconds(each.quantile(0.99)) for name, each in tally.delays.items()}
         return point | {"setup_p50": milliseconds(tally.setup.quantile(0.5))}
 
-    def _search(self, offer: Offer) -> tuple[Trial, Summary]:
+    def _search(self, offer: Offer, around: Tally) -> tuple[Trial, Summary]:
         """Double the rate until it fails, and then halve the gap. What is returned is the best trial that held."""
         limits = self._scenario.limits.model_copy(update={"carried": None})
         low, high, rate, rows = 0.0, inf, offer.rate, []
         best: Trial | None = None
         limited: list[str] = []
+        tallies: list[Tally] = []
         while True:
             trial = self._trial(offer._replace(rate=rate), f"trying {rate:g} calls a second")
+            tallies.append(trial.tally)
             if self._stopped():
                 break
             summary = summarise(trial, limits)
@@ -188,13 +193,17 @@ class Conductor:
                 high, limited = rate, summary["generator"]["limited"]
                 # The next trial is not to pay for this one's backlog.
                 held = 2 * sum(calls.held for calls in self._scenario.calls)
-                self._until(partial(self._drained, held), "recovering", Tally(), self._scenario.timeout)
-                self._look(min(offer.seconds, _RECOVERY))
+                tallies.append(between := Tally())
+                self._until(partial(self._drained, held), "recovering", between, self._scenario.timeout)
+                between.add(self._look(min(offer.seconds, _RECOVERY)))
             else:
                 low, best = rate, trial
             if high <= low * (1 + PRECISION) or high <= _LEAST_RATE or low >= MOST_RATE or len(rows) == MOST_TRIALS:
                 break
             rate = round(min(2 * low, MOST_RATE) if high == inf else (low + high) / 2, 2)
+        for tally in tallies:  # a held call is not set up again, so every later trial lacks it
+            if tally is not (best or trial).tally:
+                around.add(tally, (Fault.HELD_CALL_LOST,))
         search = {"max_rate": low or None, "fails_at": None if high == inf else high, "generator_limited": limited}
         return best or trial, search | {"trials": rows}
 

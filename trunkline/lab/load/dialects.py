@@ -22,7 +22,7 @@ from trunkline.wire import tup as tup_wire
 from trunkline.wire.causes import Q850
 from trunkline.wire.isup.fields import decode_cause, decode_subsequent, encode_number
 from trunkline.wire.mtp3 import UserPart
-from trunkline.wire.numbers import Nature, Number, pack_digits, unpack_digits
+from trunkline.wire.numbers import END_OF_PULSING, Nature, Number, pack_digits, unpack_digits
 
 NORMAL = int(Q850.NORMAL_CALL_CLEARING)
 _MOST_REMEMBERED = 4096
@@ -52,6 +52,10 @@ class Kind(IntEnum):
     CONGESTION = auto()
     #: CCR.
     TEST_CALL = auto()
+    #: UPT.
+    USER_PART_TEST = auto()
+    #: CFN and UPA, which need no call and get no reply.
+    REMARK = auto()
     #: What may come during a call, and changes nothing for a far end with no subscribers.
     OTHER = auto()
     MALFORMED = auto()
@@ -120,7 +124,8 @@ class Dialect:
         if (known := self._callers.get(rest)) is None:
             if len(self._callers) >= _MOST_REMEMBERED:
                 self._callers.clear()
-            known = self._callers[rest] = Signal(self.user_part, 0, seizure).calling or "", self.checks(seizure)
+            calling = (Signal(self.user_part, 0, seizure).calling or "").partition(END_OF_PULSING)[0]
+            known = self._callers[rest] = calling, self.checks(seizure)
         return unpack_digits(seizure[at:end], count), *known
 
 
@@ -146,6 +151,7 @@ def _supervising(signal: requests.Signal) -> Heard:
 _KINDS = {"ACM": Kind.ALERT, "RSC": Kind.RESET, "CCR": Kind.TEST_CALL, "UCIC": Kind.UNEQUIPPED}
 _KINDS |= dict.fromkeys(("ANM", "CON", "ANC", "ANN", "ANU"), Kind.ANSWER)
 _KINDS |= dict.fromkeys(("RLC", "RLG"), Kind.RELEASED) | dict.fromkeys(("INR", "GRQ"), Kind.WHO_CALLS)
+_KINDS |= {"UPT": Kind.USER_PART_TEST, "UPA": Kind.REMARK, "CFN": Kind.REMARK}
 
 
 def _interpret_isup(octets: bytes) -> Heard:

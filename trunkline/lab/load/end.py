@@ -54,7 +54,7 @@ class End:
         crossing = Kind.ALERT, Kind.ANSWER, Kind.CLEAR_BACK, Kind.DIGITS, Kind.CONTINUITY, Kind.WHO_CALLS
         legal: list[tuple[tuple[Kind, ...], tuple[State, ...], Handler]] = [
             (crossing, (RELEASING, RESETTING), _ignore),
-            ((Kind.CONGESTION, Kind.TEST_CALL), tuple(State), _ignore),
+            ((Kind.CONGESTION, Kind.TEST_CALL, Kind.REMARK), tuple(State), _ignore),
             ((Kind.OTHER,), (*_OUTGOING, *_INCOMING, RELEASING, RESETTING), _ignore),
             ((Kind.ALERT,), _SEIZING, caller.alerted),
             ((Kind.ANSWER,), (*_SEIZING, ALERTED), caller.answered),
@@ -67,6 +67,7 @@ class End:
             ((Kind.RELEASED,), (RELEASING, RESETTING), self._released),
             ((Kind.RESET,), tuple(State), supervision.reset),
             ((Kind.UNEQUIPPED,), tuple(State), supervision.unequipped),
+            ((Kind.USER_PART_TEST,), tuple(State), supervision.available),
         ]
         self._handlers: list[dict[State, Handler]] = [{} for _ in range(max(Kind) + 1)]
         for kinds, states, handler in legal:

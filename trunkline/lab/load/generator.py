@@ -83,7 +83,7 @@ class Generator:
         assert scenario.switch is not None
         self.tally, self.journal, self._timeout = Tally(), Journal(), scenario.timeout
         self._circuits = circuits = Circuits(self.tally, scenario.timeout)
-        self._matcher = Matcher(self.tally) if scenario.workers == 1 else Diary()
+        self._matcher = Matcher(self.tally, scenario.timeout) if scenario.workers == 1 else Diary()
         directory, codes = directory_of(scenario), point_codes(scenario)[worker]
         self._caller = Caller(scenario, circuits, directory, self._matcher)
         self._callee = Callee(scenario, circuits, directory, self._matcher, Random(f"{scenario.seed} ring {worker}"))
@@ -178,8 +178,7 @@ class Generator:
             return ""
         for port in self.ports:
             if not port.active:
-                far = "M3UA to become active" if port.associations else "a connection"
-                return f"{far} on link {port.link.name} ({port.link.address})"
+                return f"{port.lacks} on link {port.link.name} ({port.link.address})"
         if waiting := next((each for each in self._circuits.all if each.state is RESETTING), None):
             return f"the switch to acknowledge the reset of {waiting}; check the point codes, network and protocol"
         resetting = any(now < end.supervision.last_heard + _QUIET for end in self._ends.values())
@@ -243,6 +242,8 @@ class Generator:
         else:
             if circuit.relation.reachable and state is not RESETTING:
                 self._circuits.blame(circuit, Fault.UNACKNOWLEDGED, "the release was not acknowledged", now)
+                if (call := circuit.call) and call.intent is not HELD:
+                    self.tally.release.record(now - call.due)
             self._circuits.reset(circuit, now)
 
     def _place_due(self, now: float) -> None:

@@ -19,8 +19,8 @@ _DIALLED, _ARRIVED, _REACHED, _ENDED = range(4)
 
 
 class Matcher:
-    def __init__(self, tally: Tally) -> None:
-        self.tally = tally
+    def __init__(self, tally: Tally, timeout: float) -> None:
+        self.tally, self._timeout = tally, timeout
         #: By number: when each call that is inside the switch was due, and how many have come out and are not settled.
         self._inside: dict[str, list[float]] = {}
         self._out: dict[str, int] = {}
@@ -48,7 +48,9 @@ class Matcher:
             self.tally.note(Fault.NEVER_ARRIVED, f"the call to {number} was answered or busy, but never came out")
 
     def ended(self, now: float, number: str, due: float) -> None:
-        """In any other way."""
+        """In any other way. One that was waited for in vain counts in the delay."""
+        if now >= due + self._timeout and due in self._inside.get(number, ()):
+            self.tally.crossing.record(now - due)
         if not self._take_inside(number, due):
             self._take_out(number)
             return

@@ -30,6 +30,11 @@ class Receiver(Protocol):
     def receive(self, cic: int, octets: bytes, now: float) -> None: ...
 
 
+def _covers(affected: int, code: int) -> bool:
+    """RFC 4666 §3.4.1: the first octet says how many low bits are wild."""
+    return (affected & 0xFFFFFF ^ code) >> (affected >> 24) == 0
+
+
 class Port:
     def __init__(self, link: Link, switch: int, ends: Mapping[Place, Receiver], journal: Journal) -> None:
         self.link, self._switch, self._journal = link, switch, journal
@@ -76,6 +81,8 @@ class Port:
         if association is self.active:
             self._sign_at = now + _SIGN_OF_LIFE
         if association.state is not was:  # RFC 4666 §4.3.4.5
+            if was is State.ACTIVE:  # no DAVA need come to an ASP that is not active
+                self._unavailable.discard(association)
             if association.state is State.ACTIVE and not association.loadshare:
                 for other in self.associations:
                     if other is not association and other.state is State.ACTIVE:
@@ -83,6 +90,13 @@ class Port:
             served = any(each.state is State.ACTIVE for each in self.associations)
             association.notify(Status.AS_ACTIVE if served else Status.AS_INACTIVE)
         self._choose()
+
+    @property
+    def lacks(self) -> str:
+        """Why there is no `active`."""
+        if any(each.state is State.ACTIVE for each in self._unavailable):
+            return "DAVA for the switch's point code"
+        return "M3UA to become active" if self.associations else "a connection"
 
     def _choose(self) -> None:
         usable = [each for each in self.associations if each.state is State.ACTIVE and each not in self._unavailable]
@@ -111,10 +125,13 @@ class Port:
         """§4.5. Congestion is not obeyed, since the load is to stay what was asked for."""
         affected = message.words(Tag.AFFECTED_POINT_CODE)
         if message.kind == Kind.DAUD:
-            for kind, ours in ((Kind.DAVA, True), (Kind.DUNA, False)):
-                if codes := [each for each in affected[:256] if (each in self.link.point_codes) is ours]:
+            asked, played = affected[:256], self.link.point_codes
+            ours = [code for code in played if any(_covers(each, code) for each in asked)]
+            others = [each for each in asked if not any(_covers(each, code) for code in ours)]
+            for kind, codes in ((Kind.DAVA, ours), (Kind.DUNA, others)):
+                if codes:
                     association.send(kind, *association.context, word(Tag.AFFECTED_POINT_CODE, *codes))
-        elif any((each & 0xFFFFFF ^ self._switch) >> (each >> 24) == 0 for each in affected):
+        elif any(_covers(each, self._switch) for each in affected):
             if message.kind == Kind.DUNA:
                 self._unavailable.add(association)
             elif message.kind in (Kind.DAVA, Kind.DRST):

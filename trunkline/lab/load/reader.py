@@ -17,7 +17,7 @@ from trunkline.config.text import MOST_BYTES, decode, read_octets
 from trunkline.lab.load import mirror
 from trunkline.lab.load.numbers import Span, read_numbers
 from trunkline.lab.load.scenario import SECTIONS, Calls, Scenario
-from trunkline.lab.load.shares import inseparable
+from trunkline.lab.load.shares import inseparable, part_of
 
 Remarks = Iterator[tuple[Where, str]]
 Warn = Callable[[str], object]
@@ -97,6 +97,9 @@ def _check(
     )
     scenario = scenario.model_copy(update={"calls": calls})
     refuse(_traffic(scenario))
+    if scenario.ring.longest >= scenario.answer_timeout and any(c.origins and c.answered_by == "us" for c in calls):
+        text = f"`ring` can outlast `answer_timeout` ({scenario.answer_timeout:g} s), and such calls count as failed"
+        warn(f"{source}: warning: {text}")
     return scenario
 
 
@@ -156,6 +159,15 @@ def _traffic(scenario: Scenario) -> Remarks:
         yield ("workers",), f"these links can be divided among {most} worker{'s' * (most != 1)} at most: {why}"
     for at, calls in enumerate(scenario.calls):
         yield from ((("calls", at, name), text) for name, text in _calls(calls, scenario))
+    for group in scenario.trunk_groups:
+        parts = [
+            part_of(calls.held, at / len(calls.origins), 1 / len(calls.origins))
+            for calls in scenario.calls
+            for at, name in enumerate(calls.origins)
+            if name == group.name
+        ]
+        if max(parts, default=0) <= (size := len(group.cics)) < sum(parts):  # `_calls` tells of one that is too large
+            yield ("calls",), f"{sum(parts)} calls cannot be held on {quote(group.name)}, which has {size} circuits"
 
 
 def _calls(calls: Calls, scenario: Scenario) -> Iterator[tuple[str, str]]:

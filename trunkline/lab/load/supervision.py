@@ -70,6 +70,10 @@ class Supervision:
         self._lose(circuit, "the switch does not have the circuit", now)
         self._circuits.free(circuit)
 
+    def available(self, circuit: Circuit, heard: Heard, now: float) -> None:
+        """Q.764 §2.13: a switch that thinks our user part is down sends no call until it has this."""
+        self._relation.outbox.append((circuit.cic, isup.signal("UPA", circuit.cic).octets))
+
     def query(self, cic: int, span: int) -> None:
         def state(circuit: Circuit | None) -> int:
             if circuit is None:
@@ -89,7 +93,10 @@ class Supervision:
             return
         twice = covers and (signal.action, signal.reason) in self._words.twice
         if twice and self._first_copies.pop((cic, signal), -inf) < now - _SECOND_COPY:
-            self._first_copies[cic, signal] = now
+            copies = self._first_copies  # in order of time
+            while copies and copies[oldest := next(iter(copies))] < now - _SECOND_COPY:
+                del copies[oldest]
+            copies[cic, signal] = now
             return
         named = self._named(cic, covers)
         if signal.action is Action.RESET:
