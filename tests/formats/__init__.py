@@ -20,6 +20,7 @@ from tests.flows import caller_clears, connect, ring, words
 from tests.sip_bench import CARRIER, PASSWORD, SipTown, description
 from tests.subscribers import ANN, BOB, Town
 from trunkline import mail
+from trunkline.calls.history import Page
 from trunkline.calls.records import CallRecord
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
@@ -42,6 +43,7 @@ def shapes():
             return
         # SIP has a Phase of its own, for one.
         name = "sip." * kind.__module__.startswith("trunkline.systems.sip") + kind.__name__
+        name = "history." * (kind.__module__ == Page.__module__) + name
         assert kinds.setdefault(name, kind) is kind, f"two stored types are called {name}"
         if name in found:
             return
@@ -58,6 +60,7 @@ def shapes():
     for root in (Circuit, CallRecord, mail.ToGroup, mail.ToLink, mail.ToLine, line.Line, line.Report):
         visit(root)
     visit(mail.Errand)
+    visit(Page)
     visit(sip_stored.Stored)
     return found
 
