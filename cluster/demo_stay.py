@@ -99,7 +99,8 @@ class Town:
 
 
 def stay() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job inherits an ignored SIGINT
+        signal.signal(number, signal.default_int_handler)
     print("Starting the exchange paris: Valkey, Ray, four links and four trunk groups.", flush=True)
     with (
         suppress(KeyboardInterrupt),
