@@ -5,7 +5,7 @@ import time
 from tests.bench.rig import ROUNDS, calls, exchange_file, middle, resident, rig, used
 from tests.peers.collector import Collector
 
-_IDLE, _WATCHING_ROUNDS = 15, 5
+_IDLE, _WATCHING_ROUNDS = 15, 7
 
 
 def measure(say):
@@ -17,7 +17,7 @@ def measure(say):
             if progress.elapsed > 2:
                 marks.append((time.monotonic(), used(processes)))
 
-        bench.load(mark, calls=[], duration=2 + _IDLE)  # with its far ends connected
+        bench.offer(mark, calls=[], duration=2 + _IDLE)  # with its far ends connected
         (began, before), (ended, after) = marks[0], marks[-1]
         shares = {name: (after[name] - before[name]) / (ended - began) for name in after}
         parts = ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
@@ -44,10 +44,11 @@ def watching(say):
     unwatched = {"name": "bench", "point_code": 1000, "history": "off"}
     with rig(content) as bench, Collector().serve_grpc() as collector:
         collector.take = lambda *_: None
+        traced = {"tracing": {"endpoint": collector.url, "sample": 0.01}}
         settings = {
             "No web server, history or tracing": {"exchange": unwatched},
-            "Metrics and history": {},
-            "And 1% traced": {"tracing": {"endpoint": collector.url, "sample": 0.01}},
+            "Metrics served, and 1% traced": {"exchange": content["exchange"] | {"history": "off"}, **traced},
+            "And the history": traced,
         }
 
         def peak(sections):

@@ -54,7 +54,7 @@ class Peak(NamedTuple):
 def middle(peaks):
     return Peak(
         median(peak.rate for peak in peaks),
-        {name: median(peak.costs[name] for peak in peaks) for name in peaks[0].costs},
+        {name: median(peak.costs.get(name, 0) for peak in peaks) for name in peaks[-1].costs},
     )
 
 
@@ -93,7 +93,7 @@ class Rig:
 
         def mark(progress):
             watch(progress)
-            if 0.4 < progress.elapsed < progress.length:
+            if progress.stage == "running" and 0.4 < progress.elapsed < progress.length:
                 marks.append((progress.tally.counts.get("answered", 0), used(processes)))
 
         summary = self.load(

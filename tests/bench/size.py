@@ -5,6 +5,8 @@ import time
 from tests.bench.rig import ROUNDS, calls, exchange_file, middle, resident, rig
 
 _HELD, _PAIRS = 50_000, 13
+#: Setting them up leaves work behind, until T7 would have expired: each group's clock still wakes for it.
+_SETTLING = 26
 
 
 def tenfold(say):
@@ -21,7 +23,7 @@ def tenfold(say):
             sizes = f"CICs {content['trunk_groups'][0]['cics']}, {len(content['subscribers']):,} routes and subscribers"
             say(f"{sizes}: ready in {bench.ready:.1f} s; {peak.rate:,.0f} calls/s; {peak.cost:.0f} us a call")
         began = time.monotonic()
-        large.exchange.ask("route", "900000007")
+        assert "90000000" in large.exchange.command("route", "900000007").stdout
         say(f"A command that needs all those routes takes {time.monotonic() - began:.1f} s")
 
 
@@ -36,12 +38,15 @@ def held(say):
 
         def peak(each):
             sizes.append(None)
-            return bench.peak([calls(0), *(calls(at + 1, share=0, held=each) for at in range(_PAIRS))], weigh)
+            items = [calls(0), *(calls(at + 1, share=0, held=each) for at in range(_PAIRS))]
+            return bench.peak(items, weigh, warm_up=_SETTLING if each else 2, duration=15)
 
         each = -(-_HELD // _PAIRS)
-        rounds = [[peak(0), peak(each)] for _ in range(2)]
-    empty, full = map(middle, zip(*rounds, strict=True))
-    say(f"{2 * _PAIRS + 2} trunk groups: ready in {bench.ready:.1f} s; {empty.rate:,.0f} calls/s")
+        before, full, after = peak(0), peak(each), peak(0)
+    empty = middle([before, after])
+    say(
+        f"{2 * _PAIRS + 2} groups, ready in {bench.ready:.1f} s. Empty: {before.rate:,.0f} and {after.rate:,.0f} calls/s"
+    )
     say(f"With {each * _PAIRS:,} calls held: {full.rate:,.0f} calls/s, {full.rate / empty.rate:.2f} of that")
     growth = {name: (sizes[1][name] - sizes[0][name]) / (each * _PAIRS) for name in sizes[0]}
     groups = sum(size for name, size in growth.items() if name.startswith("group"))
