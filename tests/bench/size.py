@@ -44,9 +44,8 @@ def held(say):
         each = -(-_HELD // _PAIRS)
         before, full, after = peak(0), peak(each), peak(0)
     empty = middle([before, after])
-    say(
-        f"{2 * _PAIRS + 2} groups, ready in {bench.ready:.1f} s. Empty: {before.rate:,.0f} and {after.rate:,.0f} calls/s"
-    )
+    say(f"{2 * _PAIRS + 2} trunk groups are ready in {bench.ready:.1f} s")
+    say(f"Empty, before and after: {before.rate:,.0f} and {after.rate:,.0f} calls/s")
     say(f"With {each * _PAIRS:,} calls held: {full.rate:,.0f} calls/s, {full.rate / empty.rate:.2f} of that")
     growth = {name: (sizes[1][name] - sizes[0][name]) / (each * _PAIRS) for name in sizes[0]}
     groups = sum(size for name, size in growth.items() if name.startswith("group"))
