@@ -25,7 +25,7 @@ import redis
 
 from actors.bulletins import Herald, Standing
 from actors.log import Limiter
-from actors.store import Store
+from actors.store import Store, entry_time
 from trunkline import mail
 from trunkline.calls.turn import Notice
 
@@ -194,7 +194,7 @@ class Ownership:
             return Batch([], 0.0, 0.0)
         entries = reply[0][1]
         self._cursor = entries[-1][0]
-        first, last = (int(entries[at][0].partition(b"-")[0]) / 1000 for at in (0, -1))
+        first, last = entry_time(entries[0][0]), entry_time(entries[-1][0])
         return Batch([fields[1] for _, fields in entries], first, last)
 
 

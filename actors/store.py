@@ -40,6 +40,11 @@ class Keys:
     history: str
 
 
+def entry_time(entry_id: bytes) -> float:
+    """When a stream entry was added, by the store's clock."""
+    return int(entry_id.partition(b"-")[0]) / 1000
+
+
 class Store:
     def __init__(self, config: Config) -> None:
         self._url, self._folder = config.exchange.redis, config.exchange.state_dir / "store"

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from actors.leases import decode_reach
-from actors.store import Store
+from actors.store import Store, entry_time
 from cluster.alarms.entry import Entry, decode_standing
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP, Link, TrunkGroup
@@ -91,7 +91,7 @@ def take(client: Any, config: Config) -> Snapshot:
     now, found = seconds + microseconds / 1e6, (rest[at : at + 4] for at in range(0, len(rest), 4))
 
     def owner(name: str, lease: bytes | None, counters: Any, oldest: Any) -> tuple[str, bool, Counter[str], float]:
-        age = now - int(oldest[0][0].partition(b"-")[0]) / 1000 if oldest else 0.0
+        age = now - entry_time(oldest[0][0]) if oldest else 0.0
         return name, bool(lease), _counts(counters or {}), max(age, 0.0)
 
     links, groups = [], []

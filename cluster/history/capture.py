@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from actors.store import Store
+from actors.store import Store, entry_time
 from cluster.history import reading
 from cluster.history.moments import WITH_GATEWAY, in_words
 from trunkline.calls.history import Kind, Page, Step, call_of
@@ -50,20 +50,16 @@ class Follower:
         found = self._client.xread(self._cursors, reading.AT_ONCE, int(wait * 1000) or None)
         full = [entries[-1][0] for _, entries in found if len(entries) == reading.AT_ONCE]
         # A stream with more to give holds the others back, so that frames stay in the order of time.
-        horizon, pages = min(map(_milliseconds, full), default=float("inf")), []
+        horizon, pages = min(map(entry_time, full), default=float("inf")), []
         for key, entries in found:
             if key in self._read and len(entries) == reading.AT_ONCE:
                 self.overtaken |= not self._client.xrange(key, "-", self._cursors[key], count=1)
             for entry, fields in entries:
-                if _milliseconds(entry) <= horizon:
+                if entry_time(entry) <= horizon:
                     self._cursors[key] = entry
                     self._read.add(key)
                     pages += reading.pages(fields.get(b"m", b""))
         return sorted(pages, key=lambda page: page.when)
-
-
-def _milliseconds(entry: bytes) -> int:
-    return int(entry.partition(b"-")[0])
 
 
 @dataclass(slots=True)

@@ -13,7 +13,8 @@ from typing import Any
 import msgspec
 import redis
 
-from actors.store import Store
+from actors.store import Store, entry_time
+from cluster.history import reading
 from cluster.tracing.export import Export
 from cluster.tracing.outline import Outline, is_complete
 from cluster.tracing.settings import Settings
@@ -72,7 +73,7 @@ class Tracer:
                         self._waiting[record.trace] = _Ended(record, now, now + _ROUND / 2)
         if entries:
             self._client.xdel(self._store.traced, *(entry for entry, _ in entries))
-        age = self._client.time()[0] - int(entries[0][0].partition(b"-")[0]) / 1000 if entries else 0.0
+        age = self._client.time()[0] - entry_time(entries[0][0]) if entries else 0.0
         if age > _BEHIND and not self._behind:
             log.warning("it is behind, so calls go untraced until it has caught up; lower `tracing.sample`")
         self._behind = age > _BEHIND or (self._behind and len(entries) == _MOST_ENTRIES)
@@ -123,11 +124,9 @@ class Tracer:
 
 
 def _pages(entries: Any) -> list[Page]:
-    pages: list[Page] = []
-    for _, fields in entries if isinstance(entries, list) else ():
-        with suppress(Unreadable):
-            pages += mail.unpack_pages(fields.get(b"m", b""))
-    return pages
+    """A key that something else has written to gives an error in place of entries."""
+    found = entries if isinstance(entries, list) else ()
+    return [page for _, fields in found for page in reading.pages(fields.get(b"m", b""))]
 
 
 def run(config: Config) -> None:
