@@ -20,7 +20,7 @@ from trunkline.calls.records import CallRecord
 from trunkline.mail import Unreadable, unpack_records
 
 FILE_NAME = "records.sqlite"
-FORMAT = 2
+FORMAT = 3
 
 #: What makes each format from the one before.
 _MIGRATIONS = (
@@ -32,6 +32,10 @@ CREATE TABLE calls (
     cause INTEGER NOT NULL, cleared_by TEXT NOT NULL, reason TEXT NOT NULL, charge INTEGER, cut_short INTEGER NOT NULL
 )""",
     "ALTER TABLE calls ADD COLUMN forwarded_from TEXT; ALTER TABLE calls ADD COLUMN trace TEXT",
+    "; ".join(
+        f"ALTER TABLE calls ADD COLUMN {column} INTEGER NOT NULL DEFAULT 0"
+        for column in ("units", "units_unacknowledged", "tariff_changes")
+    ),
 )
 _COLUMNS = ", ".join(CallRecord.__struct_fields__)
 _INSERT = f"INSERT OR IGNORE INTO calls ({_COLUMNS}) VALUES ({', '.join('?' * len(CallRecord.__struct_fields__))})"

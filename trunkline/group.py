@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
+from trunkline.calls import charging
 from trunkline.calls.control import CallControl
 from trunkline.calls.events import Answer, Audit, Envelope, Gone, Relayed, Release, failure
 from trunkline.calls.legs import IncomingLeg, Leg
@@ -182,6 +183,7 @@ class BaseGroup(ABC):
             if leg.partner and only_group in (None, leg.partner_group):
                 if leg.partner_group in self._groups:
                     self._turn.tell(leg, Audit(self.name, leg.record.answered is not None))
+                    charging.remind(self._turn, leg)
                 else:
                     self._tell(leg, Gone())
 

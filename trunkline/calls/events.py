@@ -326,6 +326,43 @@ class TransferOutcome(Event, frozen=True, tag=24):
     refusal: str = ""
 
 
+class Units(Event, frozen=True, tag=25):
+    """The called side charges the caller. Both figures count from the start of the call, so a repeat adds nothing."""
+
+    total: int
+    #: Of those, how many the called side knows to be acknowledged.
+    acknowledged: int = 0
+
+
+class UnitsAcknowledged(Event, frozen=True, tag=26):
+    """So many are in the call record. A charge that fails has no event of its own: it ends the call."""
+
+    total: int
+    #: The previous exchange has acknowledged them. Otherwise the caller's system has no way to tell it.
+    passed_on: bool = False
+
+
+class Tariff(Event, frozen=True, tag=27):
+    """The called side names its tariff, in terms that only its own network knows."""
+
+    octets: bytes
+    #: It replaces an earlier one, during the call.
+    change: bool = False
+
+
+class Between(IntEnum):
+    USER_AND_SERVICE = 0
+    USERS = 1
+    END_EXCHANGES = 2
+
+
+class UserMessage(Event, frozen=True, tag=28):
+    """Octets from one end of the call to the other, in either direction. Nothing acknowledges them."""
+
+    octets: bytes
+    between: Between = Between.USER_AND_SERVICE
+
+
 Relayed = (
     Setup
     | Seized
@@ -350,6 +387,10 @@ Relayed = (
     | Media
     | TransferRequest
     | TransferOutcome
+    | Units
+    | UnitsAcknowledged
+    | Tariff
+    | UserMessage
 )
 
 

@@ -42,6 +42,22 @@ class Walk(Struct, array_like=True, gc=False):
     avoid: tuple[int, ...] = ()
 
 
+class Meter(Struct, array_like=True, gc=False):
+    """A leg's place in a system whose charging messages are numbered, and are acknowledged one at a time."""
+
+    #: Of the latest message, sent or received. 0 before the first.
+    number: int = 0
+    #: What the message that waits for its acknowledgement holds: units, or else a change of tariff.
+    units: int = 0
+    tariff: bytes | None = None
+    #: A change of tariff that has yet to be sent. A later one replaces it.
+    next_tariff: bytes | None = None
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self.units) or self.tariff is not None
+
+
 class IncomingLeg(Leg, tag=1):
     call: Call = Call(Number(""))
     #: From routing until address complete, after which the call can no longer move.
@@ -60,6 +76,7 @@ class IncomingLeg(Leg, tag=1):
     held: bool = False
     #: On an untrusted group: the last number of the party on our side was restricted. None before any.
     anonymous: bool | None = None
+    meter: Meter | None = None
 
 
 class Echo(IntEnum):
@@ -85,3 +102,4 @@ class OutgoingLeg(Leg, tag=2):
     caller_cleared: bool = False
     #: As in `IncomingLeg`.
     anonymous: bool | None = None
+    meter: Meter | None = None

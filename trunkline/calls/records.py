@@ -41,3 +41,8 @@ class CallRecord(Struct, array_like=True, gc=False):
     forwarded_from: str | None = None
     #: The id of its trace, if it was traced.
     trace: str | None = None
+    #: The charge units of the called side that were acknowledged: those that the caller owes.
+    units: int = 0
+    #: Those that were charged too, but were still waiting for the previous exchange when the call ended.
+    units_unacknowledged: int = 0
+    tariff_changes: int = 0

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from trunkline.calls import events
+from trunkline.calls import charging, events
 from trunkline.calls.clock import expired
 from trunkline.calls.events import (
     Envelope,
@@ -82,6 +82,11 @@ def _loop_check(trunk: Trunk, channel: Channel, check: LoopCheck) -> None:
         trunk.tell(channel, LoopCheck(check.reference, LoopVerdict.INSUFFICIENT_INFORMATION))
 
 
+def _charged(trunk: Trunk, channel: Channel, event: events.Units | events.Tariff) -> None:
+    if isinstance(channel.leg, IncomingLeg):
+        charging.keep(trunk.turn, channel.leg, event)
+
+
 Row = dict[type[events.Event], Callable[[Trunk, Channel, Any], object]]
 _ALWAYS: Row = {
     Release: _released,
@@ -92,6 +97,7 @@ _ALWAYS: Row = {
     events.TransferOutcome: midcall.referred,
     LoopCheck: _loop_check,
     Media: session.relay,
+    **dict.fromkeys((events.Units, events.Tariff), _charged),
     **dict.fromkeys((events.Suspend, events.Resume, events.Tunnelled, events.Progress), midcall.inform),
 }
 #: An incoming call, until it is answered.

@@ -18,6 +18,7 @@ The systems differ in how a circuit is cleared, so that is theirs: see `clear`.
 from collections.abc import Callable
 from typing import Any, get_args
 
+from trunkline.calls import charging
 from trunkline.calls.events import (
     AddressComplete,
     Answer,
@@ -39,7 +40,9 @@ from trunkline.calls.events import (
     Resume,
     Seized,
     Suspend,
+    Tariff,
     Tunnelled,
+    Units,
 )
 from trunkline.calls.legs import IncomingLeg, Leg, Wait
 from trunkline.calls.turn import Turn
@@ -83,6 +86,7 @@ class Ss7System(SpeechPaths):
         say = self._say
         either: Row = {Gone: self.orphaned, Tunnelled: say, Progress: say, Media: self.negotiate}
         incoming: Row = {**either, Release: self.callee_released, InformationRequest: self.answer_or_ask}
+        incoming |= {Units: self.charged, Tariff: self.tariff_named}
         outgoing: Row = {**either, Release: self.caller_released, InformationReply: self.reply, ForwardTransfer: say}
         outgoing |= {Continuity: self.earlier_continuity, InformationRequest: self.no_caller_here}
         set_up: Row = {EchoControlNeeded: self.echo_control_needed}
@@ -147,6 +151,13 @@ class Ss7System(SpeechPaths):
         if self.group.echo_control:  # the outgoing half belongs at the caller's end
             half = Device.OUTGOING_ECHO_SUPPRESSOR if isinstance(leg, IncomingLeg) else Device.INCOMING_ECHO_SUPPRESSOR
             self.media.attach(circuit.cic, half)
+
+    def charged(self, circuit: Circuit, leg: IncomingLeg, units: Units) -> None:
+        """A system that can tell the previous exchange overrides this, and `tariff_named`."""
+        charging.keep(self.turn, leg, units)
+
+    def tariff_named(self, circuit: Circuit, leg: IncomingLeg, tariff: Tariff) -> None:
+        charging.keep(self.turn, leg, tariff)
 
     def _relay(self, circuit: Circuit, leg: Leg, event: Relayed) -> None:
         self.turn.tell(leg, event)
