@@ -21,7 +21,7 @@ from trunkline.alarms import CATALOGUE
 from trunkline.config import Config
 from trunkline.links.link import Link
 from trunkline.links.siege import Siege
-from trunkline.mail import Send, ToLink
+from trunkline.mail import Part, ToLink, Transmit
 
 #: Reconnection waits double from the first to the last, and start over after a connection that lasted.
 FIRST_BACKOFF, LAST_BACKOFF = 0.25, 8.0
@@ -125,7 +125,7 @@ class LinkOwner(LinkLoops):
 
     def _transmit(self, items: list[ToLink]) -> None:
         for item in items:
-            if not isinstance(item, Send):
+            if isinstance(item, Transmit | Part):
                 self.link.transmit(item)
         self._flush()
 

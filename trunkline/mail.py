@@ -16,6 +16,7 @@ from trunkline.calls.records import CallRecord
 from trunkline.config.model import AnyGroup
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics
+from trunkline.tone_mail import FromToneLink, ToneOrder
 from trunkline.wire.causes import Q850, Cause
 
 
@@ -217,7 +218,7 @@ class EndCall(Mail, tag=25):
 
 _ToLines = FromLine | Detached | Absent | Advice | ReleaseHeld
 _ToTrunks = Packet | Undeliverable | Received | Shared | Reach | Congested | Outage | Command | ToneResult | Refused
-ToGroup = Envelope | Suspect | Renumbered | Sampling | EndCall | _ToTrunks | _ToLines
+ToGroup = Envelope | Suspect | Renumbered | Sampling | EndCall | _ToTrunks | _ToLines | FromToneLink
 
 
 class Transmit(Mail, tag=20):
@@ -249,7 +250,7 @@ class Send(Mail, tag=23):
     connect_to: int = 0
 
 
-ToLink = Transmit | Part | Send
+ToLink = Transmit | Part | Send | ToneOrder
 
 
 class ToLine(Mail, tag=22):
