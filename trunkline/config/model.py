@@ -16,6 +16,7 @@ from trunkline.config.section import Duration, Name, Section, Switch, durations,
 from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.subscribers import Subscriber
 from trunkline.config.tls import ClientTls, OptionalClientTls, ServerTls
+from trunkline.config.tone_links import ToneLink
 from trunkline.config.tracing import Tracing
 from trunkline.config.values import MOST_DIGITS, Address
 from trunkline.timers import LINES, TIMERS
@@ -285,6 +286,8 @@ def _field(given: object, name: str) -> str:
 
 def _kind_of_link(given: object) -> str:
     address = _field(given, "listen") or _field(given, "connect")
+    if address.startswith("rtp"):
+        return "tone link"
     return (
         "sip link" if re.match("sips?[+:]", address) else "gateway link" if address.startswith("mgcp") else "m3ua link"
     )
@@ -294,20 +297,22 @@ def _kind_of_group(given: object) -> str:
     return "sip group" if _field(given, "protocol") == "sip" else "ss7 group"
 
 
-AnyLink = Link | SipLink | GatewayLink
+AnyLink = Link | SipLink | GatewayLink | ToneLink
 AnyGroup = TrunkGroup | SipGroup
 #: Links and trunk groups come in kinds, each with keys of its own.
 KINDS: dict[str, type[Section]] = {
     "m3ua link": Link,
     "sip link": SipLink,
     "gateway link": GatewayLink,
+    "tone link": ToneLink,
     "ss7 group": TrunkGroup,
     "sip group": SipGroup,
 }
 _Links = Annotated[
     Annotated[Link, Tag("m3ua link")]
     | Annotated[SipLink, Tag("sip link")]
-    | Annotated[GatewayLink, Tag("gateway link")],
+    | Annotated[GatewayLink, Tag("gateway link")]
+    | Annotated[ToneLink, Tag("tone link")],
     Discriminator(_kind_of_link),
 ]
 _Groups = Annotated[
@@ -374,6 +379,10 @@ class Config(Section):
     @property
     def sip_links(self) -> list[SipLink]:
         return [link for link in self.links if isinstance(link, SipLink)]
+
+    @property
+    def tone_links(self) -> list[ToneLink]:
+        return [link for link in self.links if isinstance(link, ToneLink)]
 
     def any_group(self, name: str) -> AnyGroup:
         return next(group for group in self.trunk_groups if group.name == name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
-from trunkline.config import access_rules, gateway_rules, sip_rules
+from trunkline.config import access_rules, gateway_rules, sip_rules, tone_link_rules
 from trunkline.config.findings import Where, quote, suggest
 from trunkline.config.model import LINES_GROUP, Config, Link, TrunkGroup
 from trunkline.config.values import at_home, format_cics
@@ -16,6 +16,7 @@ def mistakes(config: Config, line: Callable[[Where], int | None]) -> Remarks:
     yield from _links(config)
     yield from _trunk_groups(config)
     yield from gateway_rules.mistakes(config)
+    yield from tone_link_rules.mistakes(config)
     yield from _routes(config)
     yield from sip_rules.mistakes(config)
     yield from access_rules.mistakes(config)
@@ -33,6 +34,7 @@ def warnings(config: Config) -> Remarks:
             yield ("trunk_groups", at, "simulated_media"), "tone tests are simulated: no speech path is checked"
     yield from sip_rules.warnings(config)
     yield from gateway_rules.warnings(config)
+    yield from tone_link_rules.warnings(config)
     if config.exchange.ray and not config.exchange.redis:
         yield ("exchange", "ray"), "only actors on this machine can reach the embedded store; set `redis` too"
 

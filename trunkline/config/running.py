@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from trunkline.config.gateways import GatewayLink
 from trunkline.config.model import AnyGroup, AnyLink, Config, Link, TrunkGroup
 from trunkline.config.sip import SipGroup, SipLink
+from trunkline.config.tone_links import ToneLink
 
 
 class Remains(NamedTuple):
@@ -56,15 +57,26 @@ def character(group: AnyGroup) -> tuple[object, ...]:
 
 def same_socket(old: AnyLink, new: AnyLink) -> bool:
     """Whether a link can take its new settings and keep its connections."""
-    free = "point_codes", "advertise"
+    free = "point_codes", "advertise", "stream_timeout"
     return type(old) is type(new) and all(value == getattr(new, key) for key, value in old if key not in free)
 
 
 def same_port(one: AnyLink, other: AnyLink) -> bool:
-    if not (one.listen and other.listen) or (beneath(one), one.listen.port) != (beneath(other), other.listen.port):
-        return False
+    return shared_port(one, other) is not None
+
+
+def shared_port(one: AnyLink, other: AnyLink) -> int | None:
+    """The first on which both would listen."""
+    if not (one.listen and other.listen) or beneath(one) != beneath(other):
+        return None
     hosts = [*set(one.listen.hosts), *set(other.listen.hosts)]
-    return len(set(hosts)) < len(hosts) or not {"0.0.0.0", "::"}.isdisjoint(hosts)
+    if len(set(hosts)) == len(hosts) and {"0.0.0.0", "::"}.isdisjoint(hosts):
+        return None
+    return min(_ports(one) & _ports(other), default=None)
+
+
+def _ports(link: AnyLink) -> set[int]:
+    return {*link.line_ports, *link.speech_ports} if isinstance(link, ToneLink) else {link.address.port}
 
 
 def beneath(link: AnyLink) -> str:

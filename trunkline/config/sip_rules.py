@@ -58,6 +58,7 @@ def _link(here: Where, link: SipLink) -> Remarks:
 
 def _shared_ports(config: Config) -> Remarks:
     listening = [(at, link, link.listen) for at, link in enumerate(config.links) if link.listen]
+    listening = [each for each in listening if each[1] not in config.tone_links]  # those have a rule of their own
     for (_, first, theirs), (at, link, ours) in combinations(listening, 2):
         if ours.port != theirs.port or ours == theirs or (isinstance(first, Link) and isinstance(link, Link)):
             continue

@@ -53,6 +53,14 @@ def target(sdp: bytes) -> tuple[bytes, int] | None:
     return (host[1], int(line[2])) if host and line and host[1] != _NOWHERE else None
 
 
+def speech_formats(sdp: bytes) -> tuple[bytes, list[bytes]]:
+    """Its speech stream's transport, and payload types."""
+    streams = sections(sdp)[1:]
+    at = _audio(streams)
+    line = None if at is None else _MEDIA.match(streams[at])
+    return (line[3], line[4].split()) if line else (b"", [])
+
+
 def direction(sdp: bytes) -> Direction:
     """Of its speech. An address of zeros is the older way to hold."""
     session, *streams = sections(sdp)
