@@ -105,9 +105,28 @@ def circuit(group: str | None, cic: int | None) -> str | None:
     return group if cic is None else f"{group}/{cic}"
 
 
-def print_records(records: Iterable[dict[str, Any]]) -> None:
+def _units(record: dict[str, Any]) -> str:
+    waiting = record["units_unacknowledged"]
+    return f"{record['units']} (+{waiting}?)" if waiting else str(record["units"])
+
+
+def print_records(found: Iterable[dict[str, Any]]) -> None:
+    """Units have a column only if some call has any."""
+    records = list(found)
+    charged = any(row["units"] or row["units_unacknowledged"] for row in records)
     print_table(
-        ("started (UTC)", "calling", "called", "from", "to", "seconds", "cause", "call", "cleared by"),
+        (
+            "started (UTC)",
+            "calling",
+            "called",
+            "from",
+            "to",
+            "seconds",
+            *["units"] * charged,
+            "cause",
+            "call",
+            "cleared by",
+        ),
         (
             (
                 row["started"][:19].replace("T", " "),
@@ -116,6 +135,7 @@ def print_records(records: Iterable[dict[str, Any]]) -> None:
                 circuit(row["in_group"], row["in_cic"]),
                 circuit(row["out_group"], row["out_cic"]),
                 row["seconds"],
+                *[_units(row)] * charged,
                 row["cause"],
                 row["call"],
                 row["cleared_by"] + (f": {row['reason']}" if row["reason"] else ""),

@@ -34,6 +34,7 @@ def print_circuits(circuits: list[Row]) -> None:
 
 
 def print_calls(calls: list[Row]) -> None:
+    charged = any(each["units"] for each in calls)
     rows = [
         (
             *(each[key] for key in ("call", "state", "calling", "called")),
@@ -41,10 +42,11 @@ def print_calls(calls: list[Row]) -> None:
             circuit(each["out_group"], each["out_cic"]),
             each["started"][:19].replace("T", " "),
             round(each["seconds"]),
+            *[each["units"]] * charged,
         )
         for each in calls
     ]
-    headings = "call", "state", "calling", "called", "from", "to", "started (UTC)", "seconds"
+    headings = "call", "state", "calling", "called", "from", "to", "started (UTC)", "seconds", *["units"] * charged
     _print_rows(headings, rows, "no such call is in progress")
 
 

@@ -1,5 +1,6 @@
 """The commands that need no running exchange, and how every command ends."""
 
+import csv
 import json
 import os
 import shlex
@@ -180,6 +181,9 @@ def test_call_records_as_json_lines(trunkline):
         "cut_short": False,
         "forwarded_from": None,
         "trace": None,
+        "units": 0,
+        "units_unacknowledged": 0,
+        "tariff_changes": 0,
     }
     assert (refused["seconds"], refused["answered"], refused["cause"], refused["charge"]) == (0, None, 1, None)
     assert refused["restricted"] is True
@@ -192,6 +196,19 @@ def test_call_records_as_a_table(trunkline):
         "2001-09-09 01:46:40  155501000  455500001  west/1  east/3  61.5     16     a     caller",
         "2001-09-09 01:47:50  -          999        west/2  -       0        1      b     exchange: no route",
     ]
+
+
+def test_charge_units_are_in_every_format(trunkline):
+    record(replace(ANSWERED, units=5, units_unacknowledged=2, tariff_changes=1), REFUSED)
+    assert trunkline("cdr").out.splitlines() == [
+        "started (UTC)        calling    called     from    to      seconds  units    cause  call  cleared by",
+        "2001-09-09 01:46:40  155501000  455500001  west/1  east/3  61.5     5 (+2?)  16     a     caller",
+        "2001-09-09 01:47:50  -          999        west/2  -       0        0        1      b     exchange: no route",
+    ]
+    line = json.loads(trunkline("cdr", "--format", "jsonl").out.splitlines()[0])
+    row = next(csv.DictReader(trunkline("cdr", "--format", "csv").out.splitlines()))
+    for found in (line, row):
+        assert [int(found[key]) for key in ("units", "units_unacknowledged", "tariff_changes")] == [5, 2, 1]
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,9 @@ def test_a_record_has_the_times_numbers_circuits_cause_and_who_cleared():
         "cut_short": False,
         "forwarded_from": None,
         "trace": None,
+        "units": 0,
+        "units_unacknowledged": 0,
+        "tariff_changes": 0,
     }
 
 

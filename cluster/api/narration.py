@@ -41,6 +41,8 @@ def _facts(call: Call) -> Iterator[str]:
         yield f"transferred by the far party{_naming('to', call.far)}"
     elif call.state is State.ANSWERED:
         yield f"answered{_naming('by', call.far)}" if call.dialled else "answered"
+    if call.units_acknowledged:
+        yield f"charged {call.units_acknowledged} unit{'s' * (call.units_acknowledged > 1)} in all"
     if call.held_by_far:
         yield "held by the far party"
     if call.far_cleared:

@@ -132,6 +132,8 @@ class Switchboard:
             self._conclude(self._streams.get(item.stream), response.outcome)
             return
         heir = self._follow(response.call) if response.HasField("call") else self._owners.get(item.subscriber)
+        if response.HasField("message") and (visit := self._visits.get((item.subscriber, response.message.reference))):
+            heir = visit.stream
         if stream := self._streams.get(item.stream, heir):
             stream.send(response)
         elif item.offer:

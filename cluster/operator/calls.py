@@ -58,6 +58,7 @@ def _row(legs: list[Seat], now: float) -> Row:
         "seconds": round(max(now - record.answered, 0), 3) if record.answered else 0,
         "forwarded_from": record.forwarded_from,
         "trace": record.trace,
+        "units": record.units,
     }
 
 

@@ -94,6 +94,7 @@ class Outline:
             "restricted": record.restricted,
             "answered": record.answered is not None,
             "cause": record.cause,
+            "units": record.units or None,
             "cleared_by": record.cleared_by.value,
             "reason": self._text(record.reason) or None,
             "point_code": self._config.exchange.point_code,

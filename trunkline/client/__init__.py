@@ -3,7 +3,7 @@
 from trunkline.client.call import Call
 from trunkline.client.errors import Refused, Unattached
 from trunkline.client.lines import Lines
-from trunkline.client.terms import Condition, LoopVerdict, Refusal, State, TransferState
+from trunkline.client.terms import Condition, LoopVerdict, MessageKind, Refusal, State, TransferState
 from trunkline.v1.forwarding_pb2 import ForwardingProfile
 from trunkline.v1.number_pb2 import Identity
 
@@ -14,6 +14,7 @@ __all__ = [
     "Identity",
     "Lines",
     "LoopVerdict",
+    "MessageKind",
     "Refusal",
     "Refused",
     "State",

@@ -173,7 +173,7 @@ class Attachment:
         take.if_free = self._manner.if_free and not self._first.done()  # later, the other stream may be our last
         if take.dial_only:
             take.references.extend(call.reference for call in self.book.live.values())
-            take.references.extend(pending.request.dial.reference for pending in self._dials_in_doubt())
+            take.references.extend(pending.request.dial.reference for pending in self._in_doubt("dial"))
         await stream.wait_for_connection()
         await stream.write(pb.AttachRequest(id=_TAKE, take=take))
         while (waiting := await self._outgoing.get()) is not None:
@@ -182,8 +182,8 @@ class Attachment:
                 await stream.write(pending.request)
         await stream.done_writing()
 
-    def _dials_in_doubt(self) -> list[_Pending]:
-        return [pending for pending in self._pending.values() if pending.sent and pending.request.HasField("dial")]
+    def _in_doubt(self, action: str) -> list[_Pending]:
+        return [each for each in self._pending.values() if each.sent and each.request.WhichOneof("action") == action]
 
     def _receive(self, response: pb.AttachResponse) -> None:
         match response.WhichOneof("event"):
@@ -195,6 +195,8 @@ class Attachment:
                 self.book.note(response.call)
             case "loop_check":
                 self.book.hear(response.loop_check)
+            case "message":
+                self.book.hear(response.message)
             case "displaced":
                 self._give_up(response.displaced.subscribers, "another application has taken the lines")
 
@@ -219,8 +221,11 @@ class Attachment:
         self.numbers = list(outcome.subscribers)
         self._give_up((), "another application has taken the lines")
         self.book.reconcile(outcome.calls)
-        for pending in self._dials_in_doubt():
+        for pending in self._in_doubt("dial"):
             self._settle(self._outcome_of(pending.request, outcome.calls))
+        for pending in self._in_doubt("message"):  # a repeat could deliver it twice
+            reason = "the stream broke, and the message may or may not have gone"
+            self._settle(pb.Outcome(id=pending.request.id, refusal=pb.REFUSAL_UNAVAILABLE, reason=reason))
         for waiting in self._pending:
             self._outgoing.put_nowait(waiting)
         self.attached = True

@@ -40,9 +40,9 @@ class Book:
         """The call that this was noted for. It may have changed since."""
         return self.live.get(snapshot.id) or self._ended.get(snapshot.id) or self.note(snapshot)
 
-    def hear(self, far: pb.FarLoopCheck) -> None:
+    def hear(self, far: pb.FarLoopCheck | pb.FarMessage) -> None:
         if call := self.live.get(far.call):
-            call._hear(far.check)
+            call._hear(far)
 
     def lose(self, calls: Iterable[Call]) -> None:
         """They have ended, or are no longer ours, and no cause is known."""

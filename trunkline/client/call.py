@@ -3,16 +3,18 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Self
+from typing import Self, TypeVar
 
 from trunkline.client.errors import Refused
-from trunkline.client.terms import Condition, LoopVerdict, State, TransferState
+from trunkline.client.terms import Condition, LoopVerdict, MessageKind, State, TransferState
 from trunkline.v1 import ect_pb2
 from trunkline.v1 import lines_pb2 as pb
 from trunkline.v1.number_pb2 import Identity
 
-#: Of loop prevention messages that the application has not read, only the latest so many are kept.
-_MOST_LOOP_CHECKS = 256
+#: Of loop checks and of user messages that the application has not read, only the latest so many are kept.
+_MOST_UNREAD = 256
+
+_T = TypeVar("_T")
 
 
 class Call:
@@ -21,7 +23,10 @@ class Call:
     def __init__(self, snapshot: pb.Call, ask: Callable[[pb.AttachRequest], Awaitable[pb.Outcome]]) -> None:
         self._ask, self._stirred = ask, asyncio.Event()
         self._followers: list[deque[pb.Call]] = []
-        self._loop_checks: deque[pb.LoopCheck] = deque(maxlen=_MOST_LOOP_CHECKS)
+        self._loop_checks: deque[pb.LoopCheck] = deque(maxlen=_MOST_UNREAD)
+        self._messages: deque[pb.UserMessage] = deque(maxlen=_MOST_UNREAD)
+        #: The totals of the charges that are on their way to the exchange.
+        self._charging: list[int] = []
         self._was_answered = False
         self._show(snapshot)
 
@@ -36,6 +41,8 @@ class Call:
         self.cug_index = snapshot.cug_index if snapshot.HasField("cug_index") else None
         self.far_transfer, self.far_cleared = TransferState(snapshot.far_transfer), snapshot.far_cleared
         self.identified, self.cause, self.transferred = snapshot.identified, snapshot.cause, snapshot.transferred
+        self.units_charged, self.units_acknowledged = snapshot.units_charged, snapshot.units_acknowledged
+        self.units_passed_on, self.tariff = snapshot.units_passed_on, snapshot.tariff
         self._was_answered |= self.state is State.ANSWERED
 
     def __repr__(self) -> str:
@@ -86,12 +93,36 @@ class Call:
 
     async def loop_checks(self) -> AsyncIterator[tuple[int, LoopVerdict]]:
         """For a private network: the far end's loop prevention messages, until the call ends."""
-        while True:
-            await self._until(lambda: bool(self._loop_checks))
-            if not self._loop_checks:
-                return
-            check = self._loop_checks.popleft()
+        async for check in self._read(self._loop_checks):
             yield check.reference, LoopVerdict(check.verdict)
+
+    async def charge(self, units: int) -> bool:
+        """Charge the caller so many more units, and wait for the acknowledgement. False if the call ends first."""
+        if units < 1:
+            raise ValueError(f"a charge is of 1 unit or more, not {units}")
+        return await self.charge_up_to(max([self.units_charged, *self._charging]) + units)
+
+    async def charge_up_to(self, total: int) -> bool:
+        """The same, as the total since the start of the call. So it is safe to repeat, even after a restart."""
+        self._charging.append(total)
+        try:
+            await self._act(pb.AttachRequest(charge=pb.Charge(total=total)))
+        except Refused:
+            if self.state is not State.ENDED:
+                raise
+        finally:
+            self._charging.remove(total)
+        await self._until(lambda: self.units_acknowledged >= total)
+        return self.units_acknowledged >= total
+
+    async def send(self, octets: bytes, kind: MessageKind = MessageKind.USER_AND_SERVICE) -> None:
+        """A user message for the other end. It goes at most once, and nothing acknowledges it."""
+        await self._act(pb.AttachRequest(message=pb.UserMessage(octets=octets, kind=pb.MessageKind.ValueType(kind))))
+
+    async def messages(self) -> AsyncIterator[tuple[bytes, MessageKind]]:
+        """The other end's user messages, until the call ends."""
+        async for message in self._read(self._messages):
+            yield message.octets, MessageKind(message.kind)
 
     async def answered(self) -> bool:
         """Wait for the answer. False if the call ends without one."""
@@ -118,6 +149,13 @@ class Call:
         while not (condition() or self.state is State.ENDED):
             await self._stirred.wait()
 
+    async def _read(self, unread: deque[_T]) -> AsyncIterator[_T]:
+        while True:
+            await self._until(lambda: bool(unread))
+            if not unread:
+                return
+            yield unread.popleft()
+
     async def _act(self, request: pb.AttachRequest) -> None:
         request.subscriber, request.call = self.subscriber, self.id
         await self._ask(request)
@@ -134,6 +172,9 @@ class Call:
                 unread.append(snapshot)
             self._stir()
 
-    def _hear(self, check: pb.LoopCheck) -> None:
-        self._loop_checks.append(check)
+    def _hear(self, far: pb.FarLoopCheck | pb.FarMessage) -> None:
+        if isinstance(far, pb.FarMessage):
+            self._messages.append(far.message)
+        else:
+            self._loop_checks.append(far.check)
         self._stir()

@@ -18,10 +18,12 @@ from trunkline.calls.turn import Severity, Turn
 from trunkline.config.model import LINES_GROUP, SERVICES, Config
 from trunkline.group import Glance, Outputs, Takeover
 from trunkline.lines import (
+    charges,
     clearing,
     forwarding,
     joined,
     keypad,
+    messages,
     originating,
     phones,
     referral,
@@ -47,12 +49,14 @@ _ALWAYS: Row = {
     Release: clearing.released,
     events.Gone: clearing.orphaned,
     events.Seized: lambda board, line, seized: board.control.seized(line.leg, seized),  # type: ignore[arg-type]
+    **charges.EVENTS,
 }
 _EITHER: Row = {
     events.Notification: transfer.notified,
     events.LoopCheck: transfer.loop_check,
     events.Suspend: clearing.suspended,
     events.Resume: clearing.suspended,
+    events.UserMessage: messages.received,
 }
 _DIALLED: Row = {
     **_EITHER,

@@ -20,6 +20,7 @@ from trunkline.calls.events import (
     Resume,
     Suspend,
     Tunnelled,
+    UserMessage,
 )
 from trunkline.lines import forwarding, originating, transfer
 from trunkline.lines.line import Line
@@ -74,7 +75,7 @@ def _relay_transferred(board: Switchboard, line: Line, twin: Line, event: Relaye
             board.tell(twin, event)
         case Tunnelled("isup", octets) if complete or octets[:1] != _USR:  # §7.6.13.2 and §7.6.13.3
             board.tell(twin, event)
-        case Progress() if complete:
+        case Progress() | UserMessage() if complete:
             board.tell(twin, event)
         # The network suspends for a called party who has hung up, and tells only a calling side.
         case Suspend() | Resume() if complete and not (event.by_network and twin.dialled):

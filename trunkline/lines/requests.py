@@ -1,4 +1,4 @@
-"""What an application asks of its lines. Each request gets one outcome, and all but a dial are safe to repeat."""
+"""What an application asks of its lines. Each request gets one outcome. Only a dial or a message must not repeat."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -10,7 +10,7 @@ from trunkline.calls.events import LoopCheck, News, Notification, Release
 from trunkline.calls.records import Party
 from trunkline.config import values
 from trunkline.config.findings import quote
-from trunkline.lines import clearing, identification, numbers, originating, terminating, transfer
+from trunkline.lines import charges, clearing, identification, messages, numbers, originating, terminating, transfer
 from trunkline.lines.line import Asker, Line
 from trunkline.lines.switchboard import Refused, Switchboard
 from trunkline.v1 import lines_pb2
@@ -209,5 +209,7 @@ _ACTIONS: dict[str, Callable[[Switchboard, Line, Any], None]] = {
     "hang_up": _hang_up,
     "notify": _notify,
     "loop_check": _loop_check,
+    "charge": charges.charge,
+    "message": messages.send,
 }
 ABOUT_A_CALL = frozenset((*_ACTIONS, "transfer"))

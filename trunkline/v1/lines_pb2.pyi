@@ -41,6 +41,29 @@ LOOP_VERDICT_NO_LOOP: LoopVerdict.ValueType  # 2
 LOOP_VERDICT_SIMULTANEOUS_TRANSFER: LoopVerdict.ValueType  # 3
 Global___LoopVerdict: _TypeAlias = LoopVerdict  # noqa: Y015
 
+class _MessageKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _MessageKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_MessageKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    MESSAGE_KIND_UNSPECIFIED: _MessageKind.ValueType  # 0
+    """Between a user and a service: SSUTR2's MUP."""
+    MESSAGE_KIND_USER_TO_USER: _MessageKind.ValueType  # 1
+    """Between two users: MUU."""
+    MESSAGE_KIND_END_TO_END: _MessageKind.ValueType  # 2
+    """Between the end exchanges: MCE."""
+
+class MessageKind(_MessageKind, metaclass=_MessageKindEnumTypeWrapper): ...
+
+MESSAGE_KIND_UNSPECIFIED: MessageKind.ValueType  # 0
+"""Between a user and a service: SSUTR2's MUP."""
+MESSAGE_KIND_USER_TO_USER: MessageKind.ValueType  # 1
+"""Between two users: MUU."""
+MESSAGE_KIND_END_TO_END: MessageKind.ValueType  # 2
+"""Between the end exchanges: MCE."""
+Global___MessageKind: _TypeAlias = MessageKind  # noqa: Y015
+
 class _Refusal:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -121,6 +144,8 @@ class AttachRequest(_message.Message):
     FORWARD_FIELD_NUMBER: _builtins.int
     NOTIFY_FIELD_NUMBER: _builtins.int
     LOOP_CHECK_FIELD_NUMBER: _builtins.int
+    CHARGE_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """The application's own, repeated in the outcome."""
     subscriber: _builtins.str
@@ -149,6 +174,10 @@ class AttachRequest(_message.Message):
     def notify(self) -> Global___Notify: ...
     @_builtins.property
     def loop_check(self) -> Global___LoopCheck: ...
+    @_builtins.property
+    def charge(self) -> Global___Charge: ...
+    @_builtins.property
+    def message(self) -> Global___UserMessage: ...
     def __init__(
         self,
         *,
@@ -166,12 +195,14 @@ class AttachRequest(_message.Message):
         forward: Global___Forward | None = ...,
         notify: Global___Notify | None = ...,
         loop_check: Global___LoopCheck | None = ...,
+        charge: Global___Charge | None = ...,
+        message: Global___UserMessage | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "answer", b"answer", "dial", b"dial", "forward", b"forward", "hang_up", b"hang_up", "hold", b"hold", "identify", b"identify", "loop_check", b"loop_check", "notify", b"notify", "ring", b"ring", "take", b"take", "transfer", b"transfer"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "answer", b"answer", "charge", b"charge", "dial", b"dial", "forward", b"forward", "hang_up", b"hang_up", "hold", b"hold", "identify", b"identify", "loop_check", b"loop_check", "message", b"message", "notify", b"notify", "ring", b"ring", "take", b"take", "transfer", b"transfer"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "answer", b"answer", "call", b"call", "dial", b"dial", "forward", b"forward", "hang_up", b"hang_up", "hold", b"hold", "id", b"id", "identify", b"identify", "loop_check", b"loop_check", "notify", b"notify", "ring", b"ring", "subscriber", b"subscriber", "take", b"take", "transfer", b"transfer"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "answer", b"answer", "call", b"call", "charge", b"charge", "dial", b"dial", "forward", b"forward", "hang_up", b"hang_up", "hold", b"hold", "id", b"id", "identify", b"identify", "loop_check", b"loop_check", "message", b"message", "notify", b"notify", "ring", b"ring", "subscriber", b"subscriber", "take", b"take", "transfer", b"transfer"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["take", "dial", "ring", "answer", "hold", "transfer", "identify", "hang_up", "forward", "notify", "loop_check"]  # noqa: Y015
+    _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["take", "dial", "ring", "answer", "hold", "transfer", "identify", "hang_up", "forward", "notify", "loop_check", "charge", "message"]  # noqa: Y015
     _WhichOneofArgType_action: _TypeAlias = _typing.Literal["action", b"action"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_action) -> _WhichOneofReturnType_action | None: ...
 
@@ -466,6 +497,55 @@ class LoopCheck(_message.Message):
 Global___LoopCheck: _TypeAlias = LoopCheck  # noqa: Y015
 
 @_typing.final
+class Charge(_message.Message):
+    """Charge the caller of an incoming call that is answered. The outcome comes at once, and the acknowledgement later,
+    as the call's `units_acknowledged`.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOTAL_FIELD_NUMBER: _builtins.int
+    total: _builtins.int
+    """The units since the start of the call, these included, so a repeat adds nothing. From 1 to 1,000,000."""
+    def __init__(
+        self,
+        *,
+        total: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Charge: _TypeAlias = Charge  # noqa: Y015
+
+@_typing.final
+class UserMessage(_message.Message):
+    """Octets for the other end of the call, over SSUTR2 or to another line. Nothing acknowledges them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OCTETS_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    octets: _builtins.bytes
+    """From 1 to 255."""
+    kind: Global___MessageKind.ValueType
+    def __init__(
+        self,
+        *,
+        octets: _builtins.bytes = ...,
+        kind: Global___MessageKind.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "octets", b"octets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UserMessage: _TypeAlias = UserMessage  # noqa: Y015
+
+@_typing.final
 class AttachResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -473,6 +553,7 @@ class AttachResponse(_message.Message):
     CALL_FIELD_NUMBER: _builtins.int
     DISPLACED_FIELD_NUMBER: _builtins.int
     LOOP_CHECK_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def outcome(self) -> Global___Outcome: ...
     @_builtins.property
@@ -481,6 +562,8 @@ class AttachResponse(_message.Message):
     def displaced(self) -> Global___Displaced: ...
     @_builtins.property
     def loop_check(self) -> Global___FarLoopCheck: ...
+    @_builtins.property
+    def message(self) -> Global___FarMessage: ...
     def __init__(
         self,
         *,
@@ -488,12 +571,13 @@ class AttachResponse(_message.Message):
         call: Global___Call | None = ...,
         displaced: Global___Displaced | None = ...,
         loop_check: Global___FarLoopCheck | None = ...,
+        message: Global___FarMessage | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["call", b"call", "displaced", b"displaced", "event", b"event", "loop_check", b"loop_check", "outcome", b"outcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["call", b"call", "displaced", b"displaced", "event", b"event", "loop_check", b"loop_check", "message", b"message", "outcome", b"outcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call", b"call", "displaced", b"displaced", "event", b"event", "loop_check", b"loop_check", "outcome", b"outcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call", b"call", "displaced", b"displaced", "event", b"event", "loop_check", b"loop_check", "message", b"message", "outcome", b"outcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["outcome", "call", "displaced", "loop_check"]  # noqa: Y015
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["outcome", "call", "displaced", "loop_check", "message"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
 
@@ -586,6 +670,33 @@ class FarLoopCheck(_message.Message):
 Global___FarLoopCheck: _TypeAlias = FarLoopCheck  # noqa: Y015
 
 @_typing.final
+class FarMessage(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALL_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    call: _builtins.str
+    reference: _builtins.str
+    """The call's, if the subscriber dialled it."""
+    @_builtins.property
+    def message(self) -> Global___UserMessage: ...
+    def __init__(
+        self,
+        *,
+        call: _builtins.str = ...,
+        reference: _builtins.str = ...,
+        message: Global___UserMessage | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["message", b"message"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call", b"call", "message", b"message", "reference", b"reference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FarMessage: _TypeAlias = FarMessage  # noqa: Y015
+
+@_typing.final
 class Call(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -608,6 +719,10 @@ class Call(_message.Message):
     IDENTIFIED_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
     TRANSFERRED_FIELD_NUMBER: _builtins.int
+    UNITS_CHARGED_FIELD_NUMBER: _builtins.int
+    UNITS_ACKNOWLEDGED_FIELD_NUMBER: _builtins.int
+    UNITS_PASSED_ON_FIELD_NUMBER: _builtins.int
+    TARIFF_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     subscriber: _builtins.str
     state: Global___CallState.ValueType
@@ -629,6 +744,14 @@ class Call(_message.Message):
     """Once ended: the Q.850 cause."""
     transferred: _builtins.bool
     """It ended for the subscriber by a transfer, and goes on between the far parties."""
+    units_charged: _builtins.int
+    """The units that the caller has been charged: by the subscriber, or on an outgoing call by the called side."""
+    units_acknowledged: _builtins.int
+    """Of those, how many are in the call record as owed."""
+    units_passed_on: _builtins.bool
+    """The caller's exchange has acknowledged them. Otherwise its system has no charging message, and only ours knows."""
+    tariff: _builtins.bytes
+    """Of an outgoing call: the tariff that the called side last named, as it came."""
     @_builtins.property
     def far(self) -> _number_pb2.Identity:
         """The caller, or the party that answered, or the one that a transfer has put there."""
@@ -661,10 +784,14 @@ class Call(_message.Message):
         identified: _builtins.bool = ...,
         cause: _builtins.int = ...,
         transferred: _builtins.bool = ...,
+        units_charged: _builtins.int = ...,
+        units_acknowledged: _builtins.int = ...,
+        units_passed_on: _builtins.bool = ...,
+        tariff: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cug_index", b"_cug_index", "cug_index", b"cug_index", "far", b"far", "forwarded_by", b"forwarded_by", "forwarded_to", b"forwarded_to", "original_called", b"original_called"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cug_index", b"_cug_index", "cause", b"cause", "cug_index", b"cug_index", "dialled", b"dialled", "far", b"far", "far_cleared", b"far_cleared", "far_transfer", b"far_transfer", "forwarded", b"forwarded", "forwarded_by", b"forwarded_by", "forwarded_for", b"forwarded_for", "forwarded_to", b"forwarded_to", "held", b"held", "held_by_far", b"held_by_far", "id", b"id", "identified", b"identified", "original_called", b"original_called", "reference", b"reference", "state", b"state", "subscriber", b"subscriber", "transferred", b"transferred"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cug_index", b"_cug_index", "cause", b"cause", "cug_index", b"cug_index", "dialled", b"dialled", "far", b"far", "far_cleared", b"far_cleared", "far_transfer", b"far_transfer", "forwarded", b"forwarded", "forwarded_by", b"forwarded_by", "forwarded_for", b"forwarded_for", "forwarded_to", b"forwarded_to", "held", b"held", "held_by_far", b"held_by_far", "id", b"id", "identified", b"identified", "original_called", b"original_called", "reference", b"reference", "state", b"state", "subscriber", b"subscriber", "tariff", b"tariff", "transferred", b"transferred", "units_acknowledged", b"units_acknowledged", "units_charged", b"units_charged", "units_passed_on", b"units_passed_on"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cug_index: _TypeAlias = _typing.Literal["cug_index"]  # noqa: Y015
     _WhichOneofArgType__cug_index: _TypeAlias = _typing.Literal["_cug_index", b"_cug_index"]  # noqa: Y015

@@ -688,6 +688,7 @@ class CallInProgress(_message.Message):
     SECONDS_FIELD_NUMBER: _builtins.int
     FORWARDED_FROM_FIELD_NUMBER: _builtins.int
     TRACE_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
     call: _builtins.str
     state: _builtins.str
     """"dialling", "setting up", "ringing", "answered" or "held". In a ReleaseCallResponse, "released"."""
@@ -703,6 +704,7 @@ class CallInProgress(_message.Message):
     """Since the answer."""
     forwarded_from: _builtins.str
     trace: _builtins.str
+    units: _builtins.int
     @_builtins.property
     def started(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -725,10 +727,11 @@ class CallInProgress(_message.Message):
         seconds: _builtins.float = ...,
         forwarded_from: _builtins.str | None = ...,
         trace: _builtins.str | None = ...,
+        units: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_forwarded_from", b"_forwarded_from", "_out_cic", b"_out_cic", "_out_group", b"_out_group", "_sent", b"_sent", "_trace", b"_trace", "answered", b"answered", "forwarded_from", b"forwarded_from", "out_cic", b"out_cic", "out_group", b"out_group", "sent", b"sent", "started", b"started", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_forwarded_from", b"_forwarded_from", "_out_cic", b"_out_cic", "_out_group", b"_out_group", "_sent", b"_sent", "_trace", b"_trace", "answered", b"answered", "call", b"call", "called", b"called", "calling", b"calling", "forwarded_from", b"forwarded_from", "in_cic", b"in_cic", "in_group", b"in_group", "out_cic", b"out_cic", "out_group", b"out_group", "restricted", b"restricted", "seconds", b"seconds", "sent", b"sent", "started", b"started", "state", b"state", "trace", b"trace"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_forwarded_from", b"_forwarded_from", "_out_cic", b"_out_cic", "_out_group", b"_out_group", "_sent", b"_sent", "_trace", b"_trace", "answered", b"answered", "call", b"call", "called", b"called", "calling", b"calling", "forwarded_from", b"forwarded_from", "in_cic", b"in_cic", "in_group", b"in_group", "out_cic", b"out_cic", "out_group", b"out_group", "restricted", b"restricted", "seconds", b"seconds", "sent", b"sent", "started", b"started", "state", b"state", "trace", b"trace", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__forwarded_from: _TypeAlias = _typing.Literal["forwarded_from"]  # noqa: Y015
     _WhichOneofArgType__forwarded_from: _TypeAlias = _typing.Literal["_forwarded_from", b"_forwarded_from"]  # noqa: Y015
@@ -995,6 +998,9 @@ class CallDetailRecord(_message.Message):
     CUT_SHORT_FIELD_NUMBER: _builtins.int
     FORWARDED_FROM_FIELD_NUMBER: _builtins.int
     TRACE_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    UNITS_UNACKNOWLEDGED_FIELD_NUMBER: _builtins.int
+    TARIFF_CHANGES_FIELD_NUMBER: _builtins.int
     call: _builtins.str
     calling: _builtins.str
     called: _builtins.str
@@ -1014,6 +1020,10 @@ class CallDetailRecord(_message.Message):
     cut_short: _builtins.bool
     forwarded_from: _builtins.str
     trace: _builtins.str
+    units: _builtins.int
+    """The charge units that the caller owes, and those that the previous exchange had yet to acknowledge."""
+    units_unacknowledged: _builtins.int
+    tariff_changes: _builtins.int
     @_builtins.property
     def started(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -1047,10 +1057,13 @@ class CallDetailRecord(_message.Message):
         cut_short: _builtins.bool = ...,
         forwarded_from: _builtins.str | None = ...,
         trace: _builtins.str | None = ...,
+        units: _builtins.int = ...,
+        units_unacknowledged: _builtins.int = ...,
+        tariff_changes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_charge", b"_charge", "_forwarded_from", b"_forwarded_from", "_out_cic", b"_out_cic", "_out_group", b"_out_group", "_sent", b"_sent", "_trace", b"_trace", "alerted", b"alerted", "answered", b"answered", "charge", b"charge", "ended", b"ended", "forwarded_from", b"forwarded_from", "out_cic", b"out_cic", "out_group", b"out_group", "sent", b"sent", "started", b"started", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge", b"_charge", "_forwarded_from", b"_forwarded_from", "_out_cic", b"_out_cic", "_out_group", b"_out_group", "_sent", b"_sent", "_trace", b"_trace", "alerted", b"alerted", "answered", b"answered", "call", b"call", "called", b"called", "calling", b"calling", "category", b"category", "cause", b"cause", "charge", b"charge", "cleared_by", b"cleared_by", "cut_short", b"cut_short", "ended", b"ended", "forwarded_from", b"forwarded_from", "in_cic", b"in_cic", "in_group", b"in_group", "out_cic", b"out_cic", "out_group", b"out_group", "reason", b"reason", "restricted", b"restricted", "seconds", b"seconds", "sent", b"sent", "started", b"started", "trace", b"trace"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge", b"_charge", "_forwarded_from", b"_forwarded_from", "_out_cic", b"_out_cic", "_out_group", b"_out_group", "_sent", b"_sent", "_trace", b"_trace", "alerted", b"alerted", "answered", b"answered", "call", b"call", "called", b"called", "calling", b"calling", "category", b"category", "cause", b"cause", "charge", b"charge", "cleared_by", b"cleared_by", "cut_short", b"cut_short", "ended", b"ended", "forwarded_from", b"forwarded_from", "in_cic", b"in_cic", "in_group", b"in_group", "out_cic", b"out_cic", "out_group", b"out_group", "reason", b"reason", "restricted", b"restricted", "seconds", b"seconds", "sent", b"sent", "started", b"started", "tariff_changes", b"tariff_changes", "trace", b"trace", "units", b"units", "units_unacknowledged", b"units_unacknowledged"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge: _TypeAlias = _typing.Literal["charge"]  # noqa: Y015
     _WhichOneofArgType__charge: _TypeAlias = _typing.Literal["_charge", b"_charge"]  # noqa: Y015

@@ -18,7 +18,7 @@ function row(call) {
     text("td", seat(call.in_group, call.in_cic)),
     text("td", seat(call.out_group, call.out_cic)),
     text("td.number", call.answered && duration(call.seconds)),
-    text("td.outcome", outcome(call)),
+    text("td.outcome", outcome(call), call.units > 0 && text("span.quiet", ` ${call.units} unit${call.units > 1 ? "s" : ""}`)),
   );
   node.onclick = () => getSelection().isCollapsed && openCall(call.call);
   return node;
