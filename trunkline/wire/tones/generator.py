@@ -1,25 +1,28 @@
 """The senders of Q.122, Q.143, Q.153 and Q.213.
 
-Every frequency is a multiple of 10 Hz, so every sound repeats after 100 ms. That much is computed once, and sending
-is slicing.
+Frequencies are whole numbers of hertz, so every sound repeats, a signal within 100 ms. One period is computed once, and
+sending is slicing.
 """
 
 from collections.abc import Iterable
 from functools import lru_cache
+from math import gcd
 
 import numpy as np
 
 from trunkline.wire.tones import g711
-from trunkline.wire.tones.g711 import Law, Samples
+from trunkline.wire.tones.g711 import Law
 from trunkline.wire.tones.signals import RATE, Burst, Tone
-
-_PERIOD = RATE // 10
 
 
 def octets(law: Law, tones: Tone, level: float, start: int, count: int) -> bytes:
     """`count` samples of a steady sound from its sample `start`, so that the next call can go on in phase."""
-    start %= _PERIOD
-    return (_encoded(law, tones, level) * ((start + count) // _PERIOD + 1))[start : start + count]
+    return _slice(_period(law, _hertz(tones), level), start, count)
+
+
+def sine(law: Law, hertz: int, level: float, start: int, count: int) -> bytes:
+    """Likewise, for a tone that is meant to be heard."""
+    return _slice(_period(law, (hertz,), level), start, count)
 
 
 def render(law: Law, bursts: Iterable[Burst]) -> bytes:
@@ -30,13 +33,18 @@ def render(law: Law, bursts: Iterable[Burst]) -> bytes:
     return bytes(sound)
 
 
+def _slice(period: bytes, start: int, count: int) -> bytes:
+    start %= len(period)
+    return (period * ((start + count) // len(period) + 1))[start : start + count]
+
+
 @lru_cache(256)
-def _encoded(law: Law, tones: Tone, level: float) -> bytes:
-    return g711.encode(law, _period(tones, level))
+def _hertz(tones: Tone) -> tuple[int, ...]:
+    return tones.hertz
 
 
-def _period(tones: Tone, level: float) -> Samples:
-    angles = 2 * np.pi / RATE * np.outer(tones.hertz, np.arange(_PERIOD))
+@lru_cache(256)
+def _period(law: Law, hertz: tuple[int, ...], level: float) -> bytes:
+    angles = 2 * np.pi / RATE * np.outer(hertz, np.arange(RATE // gcd(RATE, *hertz)))
     wave = g711.ZERO_DBM0 * 10 ** (level / 20) * np.sin(angles).sum(axis=0)
-    samples: Samples = np.clip(np.rint(wave), -32768, 32767).astype(np.int16)
-    return samples
+    return g711.encode(law, np.clip(np.rint(wave), -32768, 32767).astype(np.int16))

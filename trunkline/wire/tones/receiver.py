@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Iterable
 
+import numpy as np
+
 from trunkline.wire.tones.detector import Block, Detector
 from trunkline.wire.tones.recognition import LAG_MS, RECOGNISERS, TICK_MS
-from trunkline.wire.tones.signals import Heard, Listen, System
+from trunkline.wire.tones.signals import Heard, Listen, System, Tone
 
 
 class Receiver:
@@ -16,11 +18,16 @@ class Receiver:
         self._detector = Detector(system, circuits)
         self._heard: list[Heard] = []
         self._recognisers = [RECOGNISERS[system](circuit, self._heard.append) for circuit in range(circuits)]
+        self._last = np.zeros(circuits, np.uint16)
         self._blind = [range(0)] * circuits  # the ticks that speak of the last audio lost
 
     def listen(self, circuit: int, listen: Listen) -> None:
         """From the next block on. A line tone that has already begun is timed from its beginning."""
         self._recognisers[circuit].listen(listen)
+
+    def sounding(self, circuit: int) -> Tone:
+        """The frequencies at the end of the last block, recognised or not."""
+        return Tone(int(self._last[circuit]))
 
     def reset(self, circuit: int) -> None:
         """Forget what is sounding, without a report, and listen for line signals only. The clock runs on."""
@@ -34,6 +41,7 @@ class Receiver:
         """
         rows = list(range(len(self.clocks)) if circuits is None else map(int, circuits))
         ticks = self._detector.feed(block, rows)
+        self._last[rows] = ticks[:, -1]
         span = ticks.shape[1] * TICK_MS
         for circuit, sounding, row in zip(rows, ticks.any(axis=1).tolist(), ticks, strict=True):
             start, blind, recogniser = self.clocks[circuit], self._blind[circuit], self._recognisers[circuit]
