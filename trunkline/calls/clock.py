@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 
 NEVER = float("inf")
+#: Seconds. A group has a turn more often than this, so a stopped timer's entry is gone before it could cause one.
+_LOOK_AHEAD = 0.5
 
 
 def expired(timers: dict[str, float], now: float) -> str | None:
@@ -35,11 +37,16 @@ class AlarmClock:
 
     def due(self, now: float) -> Iterator[int]:
         entries = self._entries
-        while entries and entries[0][0] <= now:
-            when, cic = heappop(entries)
-            if self._set_for.get(cic) == when:
-                del self._set_for[cic]
-                if (deadline := self._deadline_of(cic)) <= now:
-                    yield cic
-                else:
-                    self.wind(cic, deadline)
+        while entries and entries[0][0] <= now + _LOOK_AHEAD:
+            when, cic = entries[0]
+            if self._set_for.get(cic) != when:
+                heappop(entries)
+                continue
+            if now < (deadline := self._deadline_of(cic)) == when:
+                return
+            heappop(entries)
+            del self._set_for[cic]
+            if deadline <= now:
+                yield cic
+            else:
+                self.wind(cic, deadline)
