@@ -84,6 +84,12 @@ class Block(StrEnum):
     MAINTENANCE = "maintenance"
     HARDWARE = "hardware"
     SOFTWARE = "software"
+    #: Against our own calls alone, so the far exchange is not told (GTX7 §2.2.13).
+    OUTGOING = "outgoing"
+    #: Against the far exchange's calls alone (GTX7 §2.2.14).
+    INCOMING = "incoming"
+    #: A fault for which calls are released in the usual way, and which is signalled as maintenance (GTX7 §2.2.12).
+    SYSTEM = "system"
 
 
 class Command(Mail, tag=7):
@@ -110,6 +116,12 @@ class Command(Mail, tag=7):
             return f"only ISUP has a circuit query, and trunk group {group.name} speaks {group.protocol.upper()}"
         if self.reason is Block.SOFTWARE and group.protocol == "isup":
             return "ISUP blocks for maintenance or hardware, not for software"
+        if self.reason is Block.INCOMING and group.protocol == "isup":
+            return "ISUP cannot block only incoming calls, since our own next call would lift the block"
+        if {self.reason, group.direction} == {"incoming", "outgoing"} and self.order is Order.BLOCK:
+            return f"trunk group {group.name} has no {self.reason} calls to block"
+        if self.order is Order.TEST and group.direction == "incoming":
+            return f"trunk group {group.name} is incoming, so only the far exchange can test it"
         return None
 
 
@@ -319,9 +331,9 @@ def pack(items: Sequence[object]) -> list[bytes]:
     return entries
 
 
-def pack_page(group: str, when: float, steps: Sequence[object], protocol: str, point_code: int) -> bytes:
-    """A turn's history as one stream entry."""
-    return bytes((FORMAT,)) + _encode([(group, when, steps, protocol, point_code)])
+def pack_page(group: str, when: float, steps: Sequence[object], *speaks: object) -> bytes:
+    """A turn's history as one stream entry. `speaks` are the fields of `Page` from `protocol` on."""
+    return bytes((FORMAT,)) + _encode([(group, when, steps, *speaks)])
 
 
 class Unreadable(ValueError):

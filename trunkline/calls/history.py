@@ -69,6 +69,8 @@ class Page(Struct, frozen=True, array_like=True, gc=False):
     #: The group's, at the time: a reload may give its name to another. Only SS7 has a far point code.
     protocol: str = ""
     point_code: int = 0
+    #: SSUTR2's heading codes by name, where they were not the defaults.
+    headings: tuple[tuple[str, int], ...] = ()
 
 
 def call_of(leg: str) -> str:
