@@ -34,7 +34,8 @@ OnlyNumber = Annotated[
     str, typer.Option(help="Only the calls from or to numbers that start so.", metavar="DIGITS", show_default=False)
 ]
 Cics = Annotated[str, typer.Argument(help="Its circuits or SIP channels, such as 5 or 1-15,17.", metavar="CICS")]
-Reason = Annotated[Block, typer.Option(help="Hardware and software blocks also end the calls.", case_sensitive=False)]
+_REASONS = "Hardware, software and system blocks also end the calls. Outgoing and incoming ones bar only that way."
+Reason = Annotated[Block, typer.Option(help=_REASONS, case_sensitive=False)]
 Wait = Annotated[float, typer.Option(help="Seconds to wait for the far exchange's answer.", min=0.1)]
 Patience = Annotated[float, typer.Option(help="Seconds to wait for it to be done.", min=0.1)]
 NodeAddress = Annotated[str, typer.Argument(help="A node's address, as `status` shows it.", metavar="NODE")]

@@ -174,7 +174,7 @@ SHAPES = [
     (FILE + "x: &x [*x]", 15, "aliases loop"),
 ]
 NOT_BUILT = [
-    *((edited("isup", name), 8, f"the protocol {name!r}") for name in ("SSUTR2", "ccitt4", "ccitt5", "ccitt5bis")),
+    *((edited("isup", name), 8, f"the protocol {name!r}") for name in ("ccitt4", "ccitt5", "ccitt5bis")),
 ]
 
 

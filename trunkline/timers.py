@@ -133,6 +133,30 @@ TUP = (
     *_SHARED,
 )
 
+SSUTR2 = (
+    Timer("T1", 12, 10, 15, "CCP or CCN", "ECH"),
+    Timer("T2", 25, 20, 30, "ACF, after the latest address message or DEG", "FIU forward, ECH backward"),
+    Timer("T3", 10, 4, 15, "FIU after a failure signal", "ECH"),
+    Timer("T4", 10, 4, 15, "FIU after ECH", "repeat ECH"),
+    Timer("T5", MINUTE, MINUTE, MINUTE, "FIU, from the first ECH", "alarm, RZC"),
+    Timer("T6", 10, 4, 15, "LIG after FIU", "repeat FIU"),
+    Timer("T7", MINUTE, MINUTE, MINUTE, "LIG, from the first FIU", "alarm, RZC"),
+    Timer("T8", 10, 10, 10, "the tone of our test call", "CCN"),
+    *_tup_repeated("T12", "T13", "BLA", "BLO", then="T14"),
+    *_tup_repeated("T15", "T16", "DBA", "DBO", then="T17"),
+    *_tup_repeated("T18", "T19", "an answer to RZC", "RZC"),
+    Timer("T51", 15, 15, 15, "another digit of a number that is too short", "ECH"),
+    Timer("T52", 4 * MINUTE, 2 * MINUTE, 10 * MINUTE, "RIU after ACF", "release, cause 19"),
+    Timer("T53", 30, 20, 40, "FIU after our RAU", "ECH"),
+    Timer("T54", 4, 2.5, 5, "NRP after their RAU", "release, cause 16"),
+    Timer("T55", 15, 15, 20, "TXA after ITX or CHT", "repeat it"),
+    Timer("T56", MINUTE, MINUTE, MINUTE, "TXA after the repeat", "alarm, ECH"),
+    Timer("T57", 10, 10, 10, "FIU or CCN after CCD", "RZC"),
+    Timer("TREDIRR", 10, 0.001, 60 * MINUTE, "nothing; irrational messages are only counted", "report the next one"),
+    *(row for row in TUP if row.name in ("Tue1", "Tue2", "interdigit", "outage")),
+    *(row for row in _SHARED if row.name != "interruption"),
+)
+
 _LINES = (
     Timer("offer", 8, 1, 15, "the application to ring, answer or refuse", "unreachable: forward, or cause 18"),
     Timer("answer", 2 * MINUTE, 90, 3 * MINUTE, "a ringing subscriber to answer", "release, cause 19"),
@@ -158,3 +182,4 @@ _SIP = (
 SIP = {row.name: row for row in _SIP}
 LINES = {row.name: row for row in _LINES}
 TIMERS = {"isup": {row.name: row for row in ISUP}, "tup": {row.name: row for row in TUP}, "sip": SIP}
+TIMERS["ssutr2"] = {row.name: row for row in SSUTR2}

@@ -7,7 +7,7 @@ from cluster.failure import Misuse
 from cluster.operator import seats
 from cluster.operator.state import CONDITIONS, PEER_DOWN, Row, State
 from trunkline.calls.legs import IncomingLeg, Leg
-from trunkline.circuits.circuit import Circuit, Phase
+from trunkline.circuits.circuit import Circuit, Phase, Tester
 from trunkline.config.model import AnyGroup
 from trunkline.config.running import draining
 from trunkline.config.sip import SipGroup
@@ -85,7 +85,7 @@ def _block(by: str, why: str) -> Row:
 
 def _blocks(circuit: Circuit) -> list[Row]:
     """Everything but a reset that `Circuit.barred` goes by."""
-    if not circuit.barred:
+    if not (circuit.barred or circuit.local):
         return []
     drain = Block.MAINTENANCE if circuit.drain_blocked else None
     blocks = [_block("us", _DRAINING if why is drain else why) for why in sorted(circuit.local)]
@@ -93,6 +93,8 @@ def _blocks(circuit: Circuit) -> list[Row]:
     blocks += (_block("far end", why) for why in sorted(circuit.remote))
     blocks += [_block("far end", "unequipped")] * circuit.unequipped
     blocks += [_block("carrier", "interrupted")] * circuit.carrier_down
+    if circuit.failed_test:
+        blocks.append(_block("us" if circuit.failed_test is Tester.WE else "far end", "failed test"))
     if (endpoint := circuit.endpoint) and endpoint.unfit:
         blocks.append(_block("gateway", "silent" if endpoint.silent else "out of service"))
     return blocks

@@ -14,6 +14,7 @@ from trunkline.config.model import AnyGroup, TrunkGroup
 from trunkline.config.sip import SipGroup
 from trunkline.config.values import format_cics, runs
 from trunkline.mail import Block, Command, Order
+from trunkline.systems.group import SYSTEMS
 from trunkline.systems.isup import query
 from trunkline.wire.ranges import MOST_CIRCUITS
 
@@ -49,7 +50,7 @@ def give(state: State, group: AnyGroup, command: Command, patience: float, note:
         found = _outcome(state, group, command, deadline)
     states = {word: format_cics(named) for word in CONDITIONS if (named := set(command.cics) & set(found[word]))}
     summary = "; ".join(f"{unit} {named} {word}" for word, named in states.items())
-    if order in (Order.CARRIER_DOWN, Order.CARRIER_UP):
+    if order in (Order.CARRIER_DOWN, Order.CARRIER_UP) and "interruption" in group.durations():
         then, delay = "blocked" if order is Order.CARRIER_DOWN else "unblocked", group.durations()["interruption"]
         summary = f"{order} on CIC {cics}, which is {then} if that lasts {delay:g} s"
     return {"group": group.name, "order": order.value, "cics": cics, "states": states, "summary": summary}
@@ -57,9 +58,12 @@ def give(state: State, group: AnyGroup, command: Command, patience: float, note:
 
 def _check(state: State, group: TrunkGroup, command: Command) -> None:
     if command.order is Order.TEST:
-        taken = {circuit.cic for circuit in state.stored_circuits(group) if not circuit.testable} & set(command.cics)
-        if taken:
+        named, may_test = set(command.cics), SYSTEMS[group.protocol].may_test
+        circuits = [circuit for circuit in state.stored_circuits(group) if circuit.cic in named]
+        if taken := [circuit.cic for circuit in circuits if not circuit.testable]:
             raise Failure(f"CIC {format_cics(taken)} of {group.name} is not idle, so it cannot be tested")
+        if faulty := [circuit.cic for circuit in circuits if not may_test(circuit)]:
+            raise Failure(f"CIC {format_cics(faulty)} of {group.name} is blocked for a fault, so it cannot be tested")
     if command.order in (Order.TEST, Order.QUERY) and not any(
         group.point_code in link["reachable"] for link in links.serving(state, group)
     ):
@@ -71,7 +75,7 @@ def _outcome(state: State, group: TrunkGroup, command: Command, deadline: float)
         repeated = "; the exchange will keep asking" if command.order in _ACTIONS else ""
         raise Unanswered(f"the far exchange has not answered for CIC {format_cics(late)} of {group.name}{repeated}")
     circuits = state.stored_circuits(group)
-    failed = {circuit.cic for circuit in circuits if circuit.failed_checks}.intersection(command.cics)
+    failed = {each.cic for each in circuits if each.failed_checks or each.failed_test}.intersection(command.cics)
     if command.order is Order.TEST and failed:
         raise Failure(f"the continuity check failed on CIC {format_cics(failed)} of {group.name}")
     return {word: [each.cic for each in circuits if each.condition == word] for word in CONDITIONS}
@@ -83,9 +87,10 @@ def _waiting(state: State, group: TrunkGroup, command: Command) -> set[int]:
         firsts = {circuit.cic for circuit in circuits if query.unanswered(circuit)}
         return {cic for run in runs(command.cics, MOST_CIRCUITS) if run[0] in firsts for cic in run}
     waiting: set[int] = set()
+    signal = SYSTEMS[group.protocol].DIALECT.signals.get(command.reason)
     for circuit in circuits:
         for request in circuit.requests:
-            if request.action is _ACTIONS.get(command.order) and request.reason is command.reason:
+            if request.action is _ACTIONS.get(command.order) and request.reason is signal:
                 waiting.update(covered(circuit, request))
         if command.order is Order.TEST and circuit.phase in (Phase.OUT_TESTING, Phase.RELEASING):
             waiting.add(circuit.cic)

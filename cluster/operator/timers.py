@@ -12,12 +12,10 @@ from trunkline.calls.legs import IncomingLeg, Wait
 from trunkline.circuits.circuit import Circuit
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
-from trunkline.systems.isup import dialect as isup
+from trunkline.systems.group import SYSTEMS
 from trunkline.systems.sip.stored import Channel
-from trunkline.systems.tup import dialect as tup
 from trunkline.timers import LINES, TIMERS, Timer
 
-_DIALECTS = {"isup": isup.DIALECT, "tup": tup.DIALECT}
 #: What the timers that no table has wait for.
 _UNLISTED = {
     "digits": "more digits",
@@ -79,7 +77,7 @@ def _deadlines(seat: Seat, protocol: str) -> Iterator[tuple[str, float]]:
     if isinstance(holder, Circuit):
         yield from ((name.partition("/")[0], deadline) for name, deadline in holder.watch.items())
         for request in holder.requests:
-            names = _DIALECTS[protocol].patience[request.action, request.reason, request.span > 0]
+            names = SYSTEMS[protocol].DIALECT.patience[request.action, request.reason, request.span > 0]
             yield names.slow if request.alarmed else names.repeat, request.repeat_at
             yield names.alarm, request.alarm_at
         if holder.endpoint:

@@ -20,7 +20,7 @@ from trunkline.config.model import LINES_GROUP, SERVICES
 Samples = Iterable[tuple[Any, ...]]
 _DIRECTIONS = "in", "out"
 #: Counters that have a metric of their own, and so are not among the events.
-_NAMED = "glare", "circuits_reset", "resets_received", "failovers"
+_NAMED = "glare", "circuits_reset", "resets_received", "failovers", "irrational"
 _EXPIRED = "expired_"
 
 
@@ -126,6 +126,13 @@ ROWS = (
         lambda group: [(group.counters[figures.OCCUPANCY] / 1000,)],
     ),
     _of_groups("glare_total", "counter", "", "Dual seizures.", _one("glare")),
+    _of_groups(
+        "irrational_messages_total",
+        "counter",
+        "why",
+        "SSUTR2's [irrational messages](ssutr2.md#irrational-messages), by what is wrong with them.",
+        _under(figures.IRRATIONAL),
+    ),
     _of_groups(
         "resets_total",
         "counter",

@@ -5,6 +5,8 @@ from collections import Counter
 
 #: Legs by direction, `in` or `out`. A cause's counter has the direction and then the Q.850 value.
 ATTEMPTS, ANSWERS, CAUSES = "attempts:", "answers:", "causes:"
+#: SSUTR2's irrational messages, by what is wrong with them.
+IRRATIONAL = "irrational:"
 #: The sum of all legs' lifetimes so far. Its rate is the traffic in erlangs.
 OCCUPANCY = "occupancy:milliseconds"
 

@@ -55,6 +55,12 @@ class Alarm(StrEnum):
     UNEQUIPPED = "the far exchange does not have this circuit"
     CARRIER_DOWN = "the carrier is interrupted"
     GATEWAY_DOWN = "the media gateway is silent or out of service"
+    TEST_FAILED = "the circuit failed a test call"
+
+
+class Tester(IntEnum):
+    WE = 1
+    THEY = 2
 
 
 class Request(Struct, array_like=True, gc=False):
@@ -66,7 +72,7 @@ class Request(Struct, array_like=True, gc=False):
     span: int
     #: The circuits that still wait, one bit each.
     mask: int
-    #: 0 while the far exchange cannot be reached.
+    #: 0 while the far exchange cannot be reached, or a reset waits for its turn.
     repeat_at: float = 0.0
     alarm_at: float = 0.0
     alarmed: bool = False
@@ -104,13 +110,20 @@ class Circuit(Struct, array_like=True, gc=False):
     endpoint: Endpoint | None = None
     #: The local maintenance block is there because the circuit drains, and goes if the file gets the circuit back.
     drain_blocked: bool = False
+    #: SSUTR2: whose test call failed. That lasts until one passes, or until a reset.
+    failed_test: Tester | None = None
+    #: SSUTR2, of the call that it has: ACF said "subscriber free", and RAU is to end it with no wait for NRP.
+    callee_free: bool = False
+    clear_back_ends: bool = False
 
     @property
     def barred(self) -> bool:
         """Supervision keeps new outgoing calls off this circuit."""
         if self.endpoint is not None and self.endpoint.unfit:
             return True
-        return bool(self.local or self.remote or self.lifting or self.resetting or self.unequipped or self.carrier_down)
+        if (self.local and self.local != {Block.INCOMING}) or self.failed_test:
+            return True
+        return bool(self.remote or self.lifting or self.resetting or self.unequipped or self.carrier_down)
 
     @property
     def reset_waits(self) -> bool:
@@ -126,7 +139,7 @@ class Circuit(Struct, array_like=True, gc=False):
         """In a word: busy, resetting, blocked or idle, whichever is first true."""
         if self.phase is not Phase.IDLE:
             return "busy"
-        return "resetting" if self.resetting else "blocked" if self.barred else "idle"
+        return "resetting" if self.resetting else "blocked" if self.barred or self.local else "idle"
 
     def deadline(self) -> float:
         """When the next of its timers expires. Infinity if none runs."""

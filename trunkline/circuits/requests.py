@@ -9,8 +9,10 @@ earlier requests that it contradicts, so no repeat undoes it.
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Action, Alarm, Circuit, Request
+from trunkline.circuits.pace import Pace
 from trunkline.circuits.relation import Relation
 from trunkline.config.values import runs
 from trunkline.mail import Block
@@ -50,6 +52,13 @@ class Dialect(NamedTuple):
     #: The far exchange may not call on a circuit that it blocks. Its IAM lifts a maintenance block, and is
     #: discarded under any other.
     call_lifts_block: bool
+    #: For each reason to block that the far exchange is told of, the blocking that it is told as.
+    signals: Mapping[Block, Block] = {
+        **{reason: reason for reason in (Block.MAINTENANCE, Block.HARDWARE, Block.SOFTWARE)},
+        **dict.fromkeys((Block.INCOMING, Block.SYSTEM), Block.MAINTENANCE),
+    }
+    #: Our blocks that stop the slow repeats of a reset.
+    quiet_reset: frozenset[Block] = frozenset()
 
 
 _ALARMS = {
@@ -64,14 +73,16 @@ def covered(first: Circuit, request: Request) -> Iterator[int]:
 
 
 class Requests:
-    def __init__(self, bank: Bank, relation: Relation, dialect: Dialect) -> None:
-        self._bank, self._relation, self._dialect = bank, relation, dialect
+    def __init__(self, bank: Bank, relation: Relation, turn: Turn, dialect: Dialect, reset_rate: int) -> None:
+        self._bank, self._relation, self._turn, self._dialect = bank, relation, turn, dialect
+        self.pace = Pace(reset_rate)
 
     def make(self, action: Action, reason: Block, circuits: list[Circuit], *, alarmed: bool = False) -> None:
         """One request for each unbroken run, so that none touches a circuit that was not asked for."""
         for circuit in circuits:
             self.withdraw(circuit, action, reason, keep_listening=False)
-        for run in runs((circuit.cic for circuit in circuits), MOST_CIRCUITS):
+        most = MOST_CIRCUITS if (action, reason, True) in self._dialect.patience else 1
+        for run in runs((circuit.cic for circuit in circuits), most):
             # Only maintenance has a single-circuit signal, and a group message covers at least two.
             span = len(run) - 1 or int(reason is not Block.MAINTENANCE)
             first = self._bank.touch(self._bank.circuits[run[0]])
@@ -104,7 +115,7 @@ class Requests:
         first = self._bank.circuits.get(cic)
         wanted = answer.action, answer.reason, (answer.range.span or None) if answer.range else 0
         matches = [each for each in first.requests if (each.action, each.reason, each.span) == wanted] if first else []
-        if not first or not matches:
+        if not first or not matches or (answer.action is Action.RESET and self.unsent(first)):
             return None
         # The status field of a reset's acknowledgement says something else: which circuits are blocked.
         partial = answer.range and answer.action is not Action.RESET
@@ -117,6 +128,24 @@ class Requests:
         self._bank.clear_alarm(circuits, _ALARMS[answer.action])
         return circuits
 
+    def _queued(self, first: Circuit) -> list[Request]:
+        return [request for request in first.requests if request.action is Action.RESET and not request.repeat_at]
+
+    def unsent(self, first: Circuit) -> bool:
+        """Its reset waits for its turn, and has never gone."""
+        return first.cic in self.pace.waiting and any(not (r.alarm_at or r.alarmed) for r in self._queued(first))
+
+    def hurry(self, first: Circuit) -> None:
+        """Send its reset now, if that waits for its turn."""
+        for request in self._queued(first):
+            self._repeat(self._bank.touch(first), request, queue=False)
+
+    def catch_up(self) -> None:
+        """Send the resets whose turn has come."""
+        for cic in self.pace.next_in_line(self._turn.now):
+            if first := self._bank.circuits.get(cic):
+                self.hurry(first)
+
     def expire(self, first: Circuit, now: float) -> None:
         for request in first.requests[:]:
             patience = self._dialect.patience[request.action, request.reason, request.span > 0]
@@ -124,10 +153,15 @@ class Requests:
                 self._bank.expired(first, patience.alarm)
                 request.alarm_at, request.alarmed = 0.0, True
                 self._bank.raise_alarm(self._bank.among(first.cic, request.mask), _ALARMS[request.action])
-                self._repeat(first, request)
             elif 0 < request.repeat_at <= now:
                 if request.mask:
                     self._bank.expired(first, patience.slow if request.alarmed else patience.repeat)
+            else:
+                continue
+            quiet = request.alarmed and request.action is Action.RESET and first.local & self._dialect.quiet_reset
+            if quiet and request.mask:
+                request.repeat_at = self._bank.after(patience.slow)
+            else:
                 self._repeat(first, request)
 
     def resume(self, *, all_of_them: bool) -> None:
@@ -138,7 +172,7 @@ class Requests:
                 request.alarm_at = 0.0
                 self._repeat(self._bank.touch(first), request)
 
-    def _repeat(self, first: Circuit, request: Request) -> None:
+    def _repeat(self, first: Circuit, request: Request, *, queue: bool = True) -> None:
         if not request.mask:
             first.requests.remove(request)
         elif request.action is Action.RESET and request.mask != (2 << request.span) - 1:
@@ -147,13 +181,18 @@ class Requests:
             circuits = self._bank.among(first.cic, request.mask)
             self.make(Action.RESET, request.reason, circuits, alarmed=request.alarmed)
         else:
-            self._send(first, request)
+            self._send(first, request, queue=queue)
 
-    def _send(self, first: Circuit, request: Request) -> None:
+    def _send(self, first: Circuit, request: Request, *, queue: bool = True) -> None:
         if not self._relation.paths:
             request.repeat_at = request.alarm_at = 0.0
             return
         action, reason, grouped = request.action, request.reason, request.span > 0
+        if action is Action.RESET:
+            if queue and not self.pace.admits(first.cic, self._turn.now):
+                request.repeat_at = 0.0
+                return
+            self.pace.spend()
         patience = self._dialect.patience[action, reason, grouped]
         request.repeat_at = self._bank.after(patience.slow if request.alarmed else patience.repeat)
         if not request.alarmed and not request.alarm_at:

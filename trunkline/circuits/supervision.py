@@ -11,11 +11,12 @@ from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Action, Alarm, Circuit, Phase
 from trunkline.circuits.relation import Relation
 from trunkline.circuits.requests import Dialect, Requests, Signal, covered
+from trunkline.config.model import TrunkGroup
 from trunkline.mail import Block, Shared
 from trunkline.wire.ranges import MOST_CIRCUITS, Range
 
 MAINTENANCE = Block.MAINTENANCE
-_FAULTS = frozenset(Block) - {MAINTENANCE}
+FAULTS = frozenset((Block.HARDWARE, Block.SOFTWARE, Block.SYSTEM))
 _INTERRUPTION = "interruption"
 
 
@@ -25,6 +26,9 @@ class Calls(Protocol):
     def abandon(self, circuit: Circuit, reason: str) -> None:
         """End it and free the circuit, with no message on this circuit."""
 
+    def force_release(self, circuit: Circuit, reason: str) -> None:
+        """End it, with the system's usual release."""
+
     def yield_to_block(self, circuit: Circuit) -> None:
         """Move it to another circuit, if it is ours and has had no answer yet."""
 
@@ -33,9 +37,16 @@ class Calls(Protocol):
 
 
 class Supervision:
-    def __init__(self, bank: Bank, relation: Relation, turn: Turn, dialect: Dialect, calls: Calls) -> None:
+    def __init__(
+        self, group: TrunkGroup, bank: Bank, relation: Relation, turn: Turn, dialect: Dialect, calls: Calls
+    ) -> None:
         self._bank, self._relation, self._turn, self._dialect, self._calls = bank, relation, turn, dialect, calls
-        self.requests = Requests(bank, relation, dialect)
+        self.requests = Requests(bank, relation, turn, dialect, group.reset_rate)
+
+    def told(self, circuit: Circuit, but: Block | None = None) -> set[Block]:
+        """Our blocks as the far exchange is to know them. Several reasons may share one signal."""
+        signals = self._dialect.signals
+        return {signals[reason] for reason in circuit.local if reason in signals and reason is not but}
 
     # What we start
 
@@ -52,26 +63,37 @@ class Supervision:
         self.requests.make(Action.RESET, MAINTENANCE, sorted(ready, key=lambda each: each.cic), alarmed=alarmed)
 
     def block(self, circuits: list[Circuit], reason: Block) -> None:
+        signal = self._dialect.signals.get(reason)
+        # A fault's own signal ends the call at both ends. Any other leaves that to a release.
+        end = self._calls.abandon if signal is reason else self._calls.force_release
         for circuit in circuits:
             self._bank.touch(circuit).local.add(reason)
-            circuit.lifting.discard(reason)
-            self.requests.withdraw(circuit, Action.UNBLOCK, reason)
-            if reason is not MAINTENANCE:
-                self._calls.abandon(circuit, f"blocked for a {reason} fault")
-        self.requests.make(Action.BLOCK, reason, [circuit for circuit in circuits if not circuit.unequipped])
+            if signal:
+                circuit.lifting.discard(signal)
+                self.requests.withdraw(circuit, Action.UNBLOCK, signal)
+            if reason in FAULTS:
+                end(circuit, f"blocked for a {reason} fault")
+        if signal:
+            self._announce(Action.BLOCK, signal, [each for each in circuits if signal not in self.told(each, reason)])
         self._blocks_changed(circuits, grouped=len(circuits) > 1)
 
     def unblock(self, circuits: list[Circuit], reason: Block) -> None:
         if reason is Block.HARDWARE:
             circuits = [circuit for circuit in circuits if not self._kept_for_gateway(circuit)]
-        equipped = [circuit for circuit in circuits if not circuit.unequipped]
         for circuit in circuits:
             self._bank.touch(circuit).local.discard(reason)
-            self.requests.withdraw(circuit, Action.BLOCK, reason)
-        for circuit in equipped:
-            circuit.lifting.add(reason)
-        self.requests.make(Action.UNBLOCK, reason, equipped)
+        if signal := self._dialect.signals.get(reason):
+            free = [circuit for circuit in circuits if signal not in self.told(circuit)]
+            for circuit in free:
+                self.requests.withdraw(circuit, Action.BLOCK, signal)
+            self._announce(Action.UNBLOCK, signal, free)
         self._blocks_changed(circuits)
+
+    def _announce(self, action: Action, signal: Block, circuits: list[Circuit]) -> None:
+        equipped = [circuit for circuit in circuits if not circuit.unequipped]
+        for circuit in equipped if action is Action.UNBLOCK else ():
+            circuit.lifting.add(signal)
+        self.requests.make(action, signal, equipped)
 
     def _kept_for_gateway(self, circuit: Circuit) -> bool:
         """Whoever lifts a hardware block while the gateway is down only hands it over."""
@@ -103,8 +125,8 @@ class Supervision:
     def restate(self, circuits: list[Circuit], reasons: frozenset[Block] = frozenset(Block)) -> None:
         """Tell the far exchange again which of these circuits we block."""
         for reason in sorted(reasons):
-            if blocked := [circuit for circuit in circuits if reason in circuit.local]:
-                self.requests.make(Action.BLOCK, reason, blocked)
+            if blocked := [circuit for circuit in circuits if circuit.local and reason in self.told(circuit)]:
+                self._announce(Action.BLOCK, reason, blocked)
 
     def carrier(self, circuits: list[Circuit], *, down: bool) -> None:
         """Q.724 §9: stop seizing at once, and tell the far exchange only if the change lasts."""
@@ -144,12 +166,12 @@ class Supervision:
 
     def admits(self, circuit: Circuit, *, test_call: bool) -> bool:
         """Whether the far exchange may have the circuit for the call that it has just sent (Q.724 §5.1)."""
-        if circuit.local and not (test_call and circuit.local.isdisjoint(_FAULTS)):
+        if circuit.local and self.told(circuit) and not (test_call and circuit.local.isdisjoint(FAULTS)):
             self._turn.note("calls_on_blocked_circuits", f"CIC {circuit.cic}: an IAM came though we block it")
             self.restate([circuit])
             return False
         if circuit.remote or circuit.unequipped:
-            if self._dialect.call_lifts_block and not circuit.remote.isdisjoint(_FAULTS):
+            if self._dialect.call_lifts_block and not circuit.remote.isdisjoint(FAULTS):
                 self._turn.note("calls_on_blocked_circuits", f"CIC {circuit.cic}: an IAM came though it is faulty")
                 return False
             if self._dialect.call_lifts_block and not test_call:
@@ -228,8 +250,8 @@ class Supervision:
             self._calls.abandon(circuit, "the far exchange reset the circuit")
         self._forget_far_end(circuits)
         crossed = self._cross(circuits)
-        self.restate(circuits, _FAULTS)
-        status = sum(1 << circuit.cic - cic for circuit in circuits if MAINTENANCE in circuit.local)
+        self.restate(circuits, FAULTS)
+        status = sum(1 << circuit.cic - cic for circuit in circuits if MAINTENANCE in self.told(circuit))
         answer = Signal(Action.RESET, MAINTENANCE, True, Range(covers.span, status))
         self._relation.acknowledge(cic, self._dialect.encode(answer), shared)
         self.restate(crossed, frozenset([MAINTENANCE]))
@@ -281,12 +303,19 @@ class Supervision:
         wrong = [
             circuit
             for circuit in self._named(cic, signal)
-            if (reason in circuit.local) != believed and not self.requests.pending(circuit, needed, reason)
+            if (reason in self.told(circuit)) != believed and not self.requests.pending(circuit, needed, reason)
         ]
         if wrong:
             text = f"CIC {cic}: an acknowledgement contradicts our blocking"
             self._turn.raise_alarm("blocking_disputed", text, [each.cic for each in wrong], kind="unexpected")
-            (self.unblock if believed else self.block)(wrong, reason)
+            self.correct(wrong, reason, believed=believed)
+
+    def correct(self, circuits: list[Circuit], signal: Block, *, believed: bool) -> None:
+        """The far exchange is wrong to believe, or not to believe, that we block these."""
+        if believed:
+            self.unblock(circuits, signal)
+        else:
+            self.restate(circuits, frozenset([signal]))
 
     # Time
 
@@ -297,7 +326,7 @@ class Supervision:
         timers = self._dialect.long_block or ()
         for circuit in circuits:
             reasons = circuit.local | circuit.remote
-            (sound if reasons.isdisjoint(_FAULTS) else faulty).append(circuit)
+            (sound if reasons.isdisjoint(FAULTS) else faulty).append(circuit)
             if MAINTENANCE not in reasons:
                 lifted.append(circuit)
                 for timer in timers:

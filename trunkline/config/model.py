@@ -2,12 +2,13 @@
 
 import hashlib
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Discriminator, Field, Tag, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from trunkline.config import subscribers, values
+from trunkline.config import ssutr2, subscribers, values
 from trunkline.config.findings import quote
 from trunkline.config.gateways import GatewayLink, GatewayMedia
 from trunkline.config.networks import Allowed, allow_key
@@ -23,6 +24,7 @@ from trunkline.timers import LINES, TIMERS
 from trunkline.wire.m3ua import TrafficMode
 from trunkline.wire.mtp3 import Network, UserPart
 from trunkline.wire.numbers import Nature
+from trunkline.wire.ssutr2 import Headings
 
 #: Of each. Every one is a process of some 80 MB.
 MOST_LINKS_OR_GROUPS = 1000
@@ -168,7 +170,9 @@ class SimulatedMedia(Section):
 
 class TrunkGroup(Section):
     name: Name = key("The trunk group's name.")
-    protocol: Annotated[str, read_as(values.protocol)] = key("`isup` or `tup`. A `sip` group has [other keys](sip.md).")
+    protocol: Annotated[str, read_as(values.protocol)] = key(
+        "`isup`, `tup` or [`ssutr2`](ssutr2.md). A `sip` group has [other keys](sip.md)."
+    )
     point_code: PointCode = key("The far exchange. Groups may share one, with different CICs.")
     cics: Cics = key('The circuits, from 0 to 4095, such as `"1-15,17-31"`.')
     selection: Annotated[str, read_as(values.one_of("longest_idle", "ascending", "descending"))] = key(
@@ -177,7 +181,23 @@ class TrunkGroup(Section):
         "longest_idle",
     )
     timers: dict[str, Duration] = key("Durations by [timer name](timers.md), such as `{T7: 20s}`.", {})
-    overlap: Switch = key("Whether the far end takes digits after the IAM. If not, calls wait for them all.", True)
+    overlap: Switch = key(
+        "Whether the far end takes digits after the IAM. If not, calls wait for them all.", True, "true; SSUTR2: false"
+    )
+    direction: Annotated[str, read_as(values.one_of("both", "incoming", "outgoing"))] = key(
+        "One-way circuits carry only `incoming` or only `outgoing` calls.", "both"
+    )
+    reset_rate: Annotated[int, read_as(values.or_off(values.whole(1, 100_000)))] = key(
+        "The most reset messages that we send in a second, repeats included, or `off`.", 0, "off; SSUTR2: 100"
+    )
+    routine_test: Annotated[float, read_as(values.or_off(values.duration))] = key(
+        "Make a [test call](ssutr2.md#circuit-tests) on each idle circuit this often. It needs a media side.",
+        0.0,
+        "off",
+    )
+    headings: Annotated[ssutr2.Codes, read_as(ssutr2.codes)] = key(
+        "SSUTR2: [heading codes](ssutr2.md#heading-codes) in place of the unconfirmed defaults, as `{MIF: 0x51}`.", ()
+    )
     hop_counter: Annotated[int, read_as(values.or_off(values.whole(1, 31)))] = key(
         "ISUP: the hop counter for a call that came without one. `off` sends none at all.", 20
     )
@@ -204,9 +224,23 @@ class TrunkGroup(Section):
         "For labs: a media side that only pretends. `{}` passes every tone test, and `{broken: 5-6}` fails some.", None
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_ssutr2(cls, given: object) -> object:
+        """It sends whole numbers (GTX7 §2.5.4), and has no group reset."""
+        if isinstance(given, dict) and _field(given, "protocol") == "ssutr2":
+            defaults = {"overlap": False, "reset_rate": 100}
+            return given | {name: value for name, value in defaults.items() if given.get(name) is None}
+        return given
+
     @property
     def user_part(self) -> UserPart:
-        return UserPart[self.protocol.upper()]
+        return UserPart.ISUP if self.protocol == "isup" else UserPart.TUP
+
+    @property
+    def heading_table(self) -> Headings | None:
+        """None unless it speaks SSUTR2."""
+        return ssutr2.table(self.headings) if self.protocol == "ssutr2" else None
 
     def durations(self) -> dict[str, float]:
         """Every timer of the group's system, by the name that its table gives it."""
@@ -395,6 +429,11 @@ class Config(Section):
 
     def link(self, name: str) -> Link:
         return next(link for link in self.m3ua_links if link.name == name)
+
+    def heading_tables(self, point_codes: Collection[int]) -> dict[int, Headings]:
+        """By CIC, for the circuits to these far exchanges that speak SSUTR2."""
+        groups = (group for group in self.ss7_groups if group.point_code in point_codes)
+        return {cic: table for group in groups if (table := group.heading_table) for cic in group.cics}
 
     def links_to(self, point_code: int) -> list[Link]:
         return [link for link in self.m3ua_links if point_code in link.point_codes]

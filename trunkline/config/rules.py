@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
-from trunkline.config import access_rules, gateway_rules, sip_rules, tone_link_rules
+from trunkline.config import access_rules, gateway_rules, sip_rules, ssutr2, tone_link_rules
 from trunkline.config.findings import Where, quote, suggest
 from trunkline.config.model import LINES_GROUP, Config, Link, TrunkGroup
 from trunkline.config.values import at_home, format_cics
@@ -32,6 +32,8 @@ def warnings(config: Config) -> Remarks:
         yield from _unusual_timers(("trunk_groups", at), group.timers, TIMERS[group.protocol])
         if isinstance(group, TrunkGroup) and group.simulated_media:
             yield ("trunk_groups", at, "simulated_media"), "tone tests are simulated: no speech path is checked"
+        if isinstance(group, TrunkGroup) and group.protocol == "ssutr2":
+            yield ("trunk_groups", at, "protocol"), ssutr2.unconfirmed(group.headings)
     yield from sip_rules.warnings(config)
     yield from gateway_rules.warnings(config)
     yield from tone_link_rules.warnings(config)
@@ -115,9 +117,15 @@ def _trunk_groups(config: Config) -> Remarks:
         for other in sorted({owner.setdefault(cic, at) for cic in group.cics} - {at}):
             both = format_cics(cic for cic in group.cics if owner[cic] == other)
             yield (*here, "cics"), f"CICs {both} overlap those of trunk group {quote(groups[other].name)}"
-        for key in ("continuity_check", "echo_control"):
+        for key in ("continuity_check", "echo_control", "routine_test"):
             if getattr(group, key) and not (group.media or group.simulated_media):
                 yield (*here, key), f"`{key}` needs a media side, and this trunk group is signalling only"
+        if group.headings and group.protocol != "ssutr2":
+            yield (*here, "headings"), f"`headings` is for SSUTR2, and this trunk group speaks {group.protocol.upper()}"
+        if group.continuity_check and group.protocol == "ssutr2":
+            yield (*here, "continuity_check"), "SSUTR2 checks no circuit during a call; `routine_test` checks idle ones"
+        if group.routine_test and group.direction == "incoming":
+            yield (*here, "routine_test"), "only the far exchange can test circuits that are `incoming`"
         if group.simulated_media and (strangers := set(group.simulated_media.broken).difference(group.cics)):
             yield (*here, "simulated_media"), f"this trunk group has no CIC {format_cics(strangers)}"
         if group.international and not config.exchange.country_code:
@@ -128,6 +136,7 @@ def _trunk_groups(config: Config) -> Remarks:
 
 def _routes(config: Config) -> Remarks:
     routes, names = config.routes, dict.fromkeys(group.name for group in config.trunk_groups)
+    incoming = {group.name for group in config.ss7_groups if group.direction == "incoming"}
     for at, route in enumerate(routes):
         via, longest = route.groups, route.length[1]
         if not via:
@@ -135,6 +144,8 @@ def _routes(config: Config) -> Remarks:
         for step, share in enumerate(route.via):
             for name in (name for name, _ in share if name not in names):
                 yield ("routes", at, "via", step), f"there is no trunk group {quote(name)}{suggest(name, names)}"
+        for name in sorted(incoming.intersection(via)):
+            yield ("routes", at, "via"), f"trunk group {quote(name)} is `incoming`, so no call can go out on it"
         for index, _ in _repeats(via):
             yield ("routes", at, "via"), f"`via` names {quote(via[index])} twice"
         if len(route.prefix) > longest:

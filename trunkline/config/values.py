@@ -18,7 +18,7 @@ MOST_DIGITS = 32
 #: E.164 §6.1.
 MOST_SUBSCRIBER_DIGITS = 15
 
-_PLANNED_PROTOCOLS = ("ssutr2", "ccitt4", "ccitt5", "ccitt5bis")
+_PLANNED_PROTOCOLS = ("ccitt4", "ccitt5", "ccitt5bis")
 
 T = TypeVar("T")
 

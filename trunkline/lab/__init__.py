@@ -1,9 +1,9 @@
 """A telephone network in memory: real exchanges joined through M3UA octets, on a clock that you move.
 
-See docs/lab.md. The modules `isup` and `tup` build the messages that a far end sends.
+See docs/lab.md. The modules `isup`, `tup` and `ssutr2` build the messages that a far end sends.
 """
 
-from trunkline.lab import isup, tup
+from trunkline.lab import isup, ssutr2, tup
 from trunkline.lab.exchange import CircuitView, Exchange
 from trunkline.lab.far_end import FarEnd
 from trunkline.lab.gateway import Gateway
@@ -25,5 +25,6 @@ __all__ = [
     "Wire",
     "isup",
     "ladder",
+    "ssutr2",
     "tup",
 ]

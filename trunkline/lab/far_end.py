@@ -1,16 +1,18 @@
 """A far exchange that does what a script says, and fails when what it hears is not what the script expects."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from trunkline.calls.turn import Journal
 from trunkline.config.model import Link
-from trunkline.lab import isup, tup
+from trunkline.lab import isup, ssutr2, tup
 from trunkline.lab.signals import Signal
 from trunkline.links.association import Association, State
 from trunkline.wire import m3ua
 from trunkline.wire.m3ua import Kind, Message, Tag
 from trunkline.wire.mtp3 import UserPart, join_cic
+from trunkline.wire.ssutr2 import Headings, Type
+from trunkline.wire.tup import Message as Heading
 
 
 class FarEnd:
@@ -24,6 +26,8 @@ class FarEnd:
         self.inbox: deque[Signal] = deque()
         #: The network management messages that it has received.
         self.management: list[Message] = []
+        #: The CICs that speak SSUTR2, with their headings.
+        self.tables: Mapping[int, Headings] = {}
         self._link = link.model_copy(update={"listen": link.connect, "connect": link.listen})
         self._home, self._exchange = home, exchange
         self.association: Association | None = None
@@ -42,7 +46,7 @@ class FarEnd:
             association.receive(frame, now, self._deliver)
 
     def _deliver(self, association: Association, message: Message) -> None:
-        if signal := Signal.inside(message):
+        if signal := Signal.inside(message, self.tables):
             self.inbox.append(signal)
         else:
             self.management.append(message)
@@ -96,15 +100,22 @@ class FarEnd:
         if self.inbox:
             raise AssertionError(f"{self.name} expected nothing, and got {self.inbox[0]}")
 
-    def acknowledges_resets(self, circuits: int) -> None:
-        """Answer the exchange's resets, until they have covered this many circuits."""
+    def acknowledges_resets(self, circuits: int, wait: Callable[[], object] = lambda: None) -> None:
+        """Answer the exchange's resets, until they have covered this many circuits. `wait` is for paced ones."""
         done: set[int] = set()
-        answers = []
+        answers: list[Signal] = []
         while len(done) < circuits:
+            self._exchange(lambda: bool(self.inbox))
+            if answers and not self.inbox:
+                self.sends(*answers)
+                answers.clear()
+                wait()
             reset = self.expects()
             words = isup if reset.user_part is UserPart.ISUP else tup
             if reset.name == "RSC":
                 answers.append(words.signal("RLC" if words is isup else "RLG", reset.cic))
+            elif reset.name == "RZC" and reset.headings:
+                answers.append(ssutr2.message(reset.cic, Heading(Type.LIG), reset.headings))
             elif reset.name == "GRS" and reset.range:
                 if words is tup:
                     self.expects("GRS", reset.cic)

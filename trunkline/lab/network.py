@@ -38,18 +38,21 @@ class Network:
         """Connect two exchanges by a link of each. One must `listen` and the other `connect`, at any address."""
         if bool(one.config.link(link).listen) == bool(other.config.link(other_link).listen):
             raise ValueError(f"of the links {link} and {other_link}, one must listen and the other connect")
-        return self._lay(Wire(self, (one.name, one.links[link]), (other.name, other.links[other_link])))
+        ends = (one.name, one.links[link]), (other.name, other.links[other_link])
+        return self._lay(Wire(self, *ends, tables=one.config.heading_tables([other.config.exchange.point_code])))
 
     def far_end(self, exchange: Exchange, link: str, *, reset: bool = True) -> FarEnd:
         """Connect a scripted far end, as the link's first point code. With `reset` it acknowledges the first resets."""
         settings = exchange.config.link(link)
         code = settings.point_codes[0]
         far = FarEnd(settings, exchange.config.exchange.point_code, code, lambda _: self.settle())
-        self._far_wires[far] = self._lay(Wire(self, (far.name, far), (exchange.name, exchange.links[link])))
+        far.tables = exchange.config.heading_tables([code])
+        ends = (far.name, far), (exchange.name, exchange.links[link])
+        self._far_wires[far] = self._lay(Wire(self, *ends, tables=far.tables))
         if reset:
             groups = [group for group in exchange.config.ss7_groups if group.point_code == code]
             conditions = [exchange.circuit(group.name, cic).condition for group in groups for cic in group.cics]
-            far.acknowledges_resets(conditions.count("resetting"))
+            far.acknowledges_resets(conditions.count("resetting"), lambda: self.advance(1))
         return far
 
     def gateway(self, exchange: Exchange, link: str) -> Gateway:

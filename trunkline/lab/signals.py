@@ -1,6 +1,7 @@
-"""A message on a circuit, in either user part, as the lab shows it."""
+"""A message on a circuit, in any user part, as the lab shows it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from trunkline.wire import Malformed, isup, m3ua, tup
@@ -8,6 +9,7 @@ from trunkline.wire.isup import Parameter, fields
 from trunkline.wire.m3ua import ProtocolData
 from trunkline.wire.mtp3 import UserPart, split_cic
 from trunkline.wire.ranges import Range
+from trunkline.wire.ssutr2 import Charging, Headings
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,22 +18,29 @@ class Signal:
     cic: int
     #: From the message type or heading onward.
     octets: bytes
+    #: Only for SSUTR2, which has TUP's service indicator.
+    headings: Headings | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def inside(cls, message: m3ua.Message) -> Self | None:
-        """The signal that an M3UA message carries, if it is DATA for ISUP or TUP."""
+    def inside(cls, message: m3ua.Message, tables: Mapping[int, Headings] = {}) -> Self | None:
+        """The signal that an M3UA message carries, if it is DATA for ISUP or TUP. `tables` has SSUTR2's CICs."""
         octets = message.get(m3ua.Tag.PROTOCOL_DATA)
         data = ProtocolData.decode(octets) if octets and message.kind == m3ua.Kind.DATA else None
         if data is None or data.user_part not in set(UserPart):
             return None
-        return cls(UserPart(data.user_part), *split_cic(data.user_part, data.sls, data.data))
+        cic, octets = split_cic(data.user_part, data.sls, data.data)
+        return cls(UserPart(data.user_part), cic, octets, tables.get(cic) if data.user_part == UserPart.TUP else None)
 
     @property
     def message(self) -> isup.Message | tup.Message:
+        if self.headings:
+            return self.headings.decode(self.octets)
         return isup.decode_body(self.octets) if self.user_part is UserPart.ISUP else tup.decode_body(self.octets)
 
     @property
     def name(self) -> str:
+        if self.headings:
+            return self.headings.name(self.octets[0])
         return (isup.Message if self.user_part is UserPart.ISUP else tup.Message)(self.octets[0]).name
 
     def parameter(self, code: int) -> bytes | None:
@@ -75,6 +84,8 @@ class Signal:
         try:
             last = f"-{self.cic + self.range.span}" if self.range else ""
             detail = self.called or (f"cause {self.cause}" if self.cause is not None else "")
+            if isinstance(message := self.message, Charging):
+                detail = f"no. {message.number}, units {message.units}"
         except Malformed:
             last, detail = "", "malformed"
         return f"{self.name} cic {self.cic}{last} {detail}".rstrip()

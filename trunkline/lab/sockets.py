@@ -26,6 +26,7 @@ class SocketFarEnd(FarEnd):
         """It connects to a link that listens. For one that connects, pass the accepted `connection`."""
         settings = config.link(link)
         super().__init__(settings, config.exchange.point_code, settings.point_codes[0], self._pump)
+        self.tables = config.heading_tables([self.point_code])
         self.crossings = [] if crossings is None else crossings
         #: Every M3UA message that the exchange has sent.
         self.frames: list[bytes] = []
@@ -59,5 +60,5 @@ class SocketFarEnd(FarEnd):
     def _note(self, frames: list[bytes], sender: str, receiver: str) -> None:
         for frame in frames:
             with suppress(Malformed):
-                if signal := Signal.inside(m3ua.decode(frame)):
+                if signal := Signal.inside(m3ua.decode(frame), self.tables):
                     self.crossings.append(Crossing(time.monotonic(), sender, receiver, signal))

@@ -1,13 +1,14 @@
 """The connection between two M3UA ends in the lab. It keeps order, and can lose, delay or repeat signals."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 from trunkline.lab.signals import Crossing, Signal
 from trunkline.links.association import Association
 from trunkline.wire import Malformed, m3ua
+from trunkline.wire.ssutr2 import Headings
 
 
 class Endpoint(Protocol):
@@ -32,12 +33,13 @@ class _Side(NamedTuple):
 
 
 class Wire:
-    def __init__(self, clock: Clock, *ends: tuple[str, Endpoint]) -> None:
+    def __init__(self, clock: Clock, *ends: tuple[str, Endpoint], tables: Mapping[int, Headings] = {}) -> None:
+        """`tables` has the CICs that speak SSUTR2."""
         #: Seconds that each message takes, one way.
         self.delay = 0.0
         #: Given each signal, it returns how many copies arrive: 0 loses it, 2 repeats it.
         self.copies: Callable[[Crossing], int] = lambda _: 1
-        self._clock, self._ends = clock, ends
+        self._clock, self._ends, self._tables = clock, ends, tables
         self._once: list[tuple[str, int]] = []
         self._sides: list[_Side] = []
 
@@ -90,7 +92,7 @@ class Wire:
     def _fate(self, frame: bytes, sender: _Side, receiver: _Side, now: float) -> int:
         signal = None
         with suppress(Malformed):
-            signal = Signal.inside(m3ua.decode(frame))
+            signal = Signal.inside(m3ua.decode(frame), self._tables)
         if signal is None or not signal.octets:
             return 1
         crossing = Crossing(now, sender.name, receiver.name, signal)

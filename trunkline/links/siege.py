@@ -5,11 +5,12 @@ itself and the far exchange can try another route. The trunk group records the a
 sees nothing else of it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from trunkline.calls.turn import Journal
 from trunkline.mail import REFUSAL, Refused
-from trunkline.wire import isup, tup
+from trunkline.wire import isup, ssutr2, tup
 from trunkline.wire.isup.fields import encode_cause
 from trunkline.wire.mtp3 import UserPart
 
@@ -47,6 +48,18 @@ _WORDS: dict[int, _Words] = {
 }
 
 
+@lru_cache(maxsize=64)
+def _words_of(headings: ssutr2.Headings) -> _Words:
+    kind, code = ssutr2.Type, headings.codes
+    return _Words(
+        tuple(each for each, meaning in headings.types.items() if meaning is kind.MIF),
+        bytes((code[kind.EEC],)),
+        {code[kind.MSA]: None, code[kind.MSS]: None, code[kind.CCP]: None, code[kind.FIU]: bytes((code[kind.LIG],))},
+        code[kind.FIU],
+        (code[kind.FIU], code[kind.RZC]),
+    )
+
+
 class Siege:
     def __init__(self, journal: Journal) -> None:
         self._journal, self._held = journal, 0
@@ -54,9 +67,11 @@ class Siege:
         self._refusing: set[tuple[int, int]] = set()
         journal.raise_alarm("sieges", "the store was away, so new calls were refused")
 
-    def screen(self, opc: int, part: int, cic: int, octets: bytes, now: float) -> tuple[bytes | None, Refused | bool]:
+    def screen(
+        self, opc: int, part: int, cic: int, octets: bytes, now: float, headings: ssutr2.Headings | None = None
+    ) -> tuple[bytes | None, Refused | bool]:
         """Our own answer to a message, and what the trunk group is to get: the message, a note of it, or nothing."""
-        words, circuit, kind = _WORDS[part], (opc, cic), octets[0]
+        words, circuit, kind = _words_of(headings) if headings else _WORDS[part], (opc, cic), octets[0]
         if kind in words.new_call:
             self._refusing.add(circuit)
             return words.refusal, self._has_room() and Refused(cic, octets, now)

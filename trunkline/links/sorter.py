@@ -63,6 +63,10 @@ class Sorter:
             self._owners.setdefault((group.point_code, group.user_part), {}).update(
                 dict.fromkeys(group.cics, group.name)
             )
+        #: SSUTR2's groups. They have TUP's service indicator, their own headings, and no range message.
+        self._headings = {group.name: table for group in self.groups if (table := group.heading_table)}
+        #: By far exchange, the one of them that counts and reports a message for no circuit (GTX7 §2.10.1).
+        self._defenders = {(g.point_code, int(g.user_part)): g.name for g in self.groups if g.name in self._headings}
         self._ucic = {group.point_code for group in self.groups if group.ucic and group.protocol == "isup"}
 
     def post(self, group: str, mail: ToGroup) -> None:
@@ -86,8 +90,8 @@ class Sorter:
         try:
             cic, octets = split_cic(part, sls, payload)
             group = owners.get(cic)
-            if octets[0] in _RANGE_REQUESTS[part]:
-                groups = _concerned(owners, cic, _range(part, octets))
+            if octets[0] in _RANGE_REQUESTS[part] and group not in self._headings:
+                groups = [each for each in _concerned(owners, cic, _range(part, octets)) if each not in self._headings]
                 if len(groups) > 1:
                     self._share(groups, _Waiting(len(groups), [], association, opc, part, cic), octets)
                     return None
@@ -95,10 +99,10 @@ class Sorter:
         except Malformed as error:
             self._journal.note("malformed", f"from point code {opc}: {error}: {payload[:40].hex()}")
             return None
-        if group is None:
+        if group is None and (self.siege or not (group := self._defenders.get((opc, part)))):
             return self._unknown_cic(data, association, cic, octets)
         if self.siege:
-            answer, kept = self.siege.screen(opc, part, cic, octets, self.now)
+            answer, kept = self.siege.screen(opc, part, cic, octets, self.now, self._headings.get(group))
             if kept is not True:
                 if kept:
                     self.post(group, kept)

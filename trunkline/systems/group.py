@@ -15,6 +15,7 @@ from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.circuits.draining import Drain
 from trunkline.circuits.overview import Overview
+from trunkline.circuits.routine import Routine
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config.model import Config
 from trunkline.config.running import draining
@@ -36,10 +37,11 @@ from trunkline.mail import (
 from trunkline.systems import recovery
 from trunkline.systems.isup import Isup
 from trunkline.systems.ss7 import Ss7System
+from trunkline.systems.ssutr2 import Ssutr2
 from trunkline.systems.tup import Tup
 from trunkline.wire import Malformed
 
-SYSTEMS: dict[str, type[Isup | Tup]] = {"isup": Isup, "tup": Tup}
+SYSTEMS: dict[str, type[Isup | Tup | Ssutr2]] = {"isup": Isup, "tup": Tup, "ssutr2": Ssutr2}
 #: A message that has waited this long counts from its arrival. Less could be a difference between two clocks.
 _HELD_UP = 1.0
 _IDLE = Phase.IDLE
@@ -58,6 +60,7 @@ class Group(BaseGroup):
         self._takeover, self._gateway = takeover, self.system.gateway
         self._overview = Overview(self.bank.circuits)
         self._drain = Drain(draining(config, name), self.bank, self.system.supervision)
+        self._pace, self._routine = self.system.supervision.requests.pace, Routine(self.settings, self.bank)
         for circuit in self.bank.legs.values():
             assert circuit.leg
             self.history.resume(circuit.cic, circuit.leg)
@@ -78,12 +81,15 @@ class Group(BaseGroup):
         super().carry_on(before)
         assert isinstance(before, Group)
         self.system.relation.carry_on(before.system.relation)
+        self._pace.carry_on(before._pace)
         self.system.wake_at = before.system.wake_at
         if self.settings.timers == before.settings.timers:  # or else a far end that is congested will say so again
             self.system.throttle = before.system.throttle
 
     def next_wake(self) -> float:
         wake = min(self.bank.next_wake(), self.system.wake_at, self._audit_at)
+        if self._pace.waiting or self.settings.routine_test:
+            wake = min(wake, self._pace.next_wake(), self._routine.next_wake)
         return min(wake, self._gateway.next_wake()) if self._gateway else wake
 
     def glance(self) -> Glance:
@@ -137,6 +143,7 @@ class Group(BaseGroup):
         legs_lost = recovery.recover(self.system, found, self._takeover)
         self._drain.begin(each for cic, each in found.items() if each and cic not in self.bank.circuits)
         self._audit_after(self._takeover)
+        self._routine.begin(self._turn.now)
         if self.system.relation.paths:
             recovery.probe(self.system)
         return legs_lost
@@ -237,6 +244,11 @@ class Group(BaseGroup):
             for circuit in due:  # or the same deadline would raise again in every turn
                 if circuit.deadline() <= now:
                     self._fault(circuit)
+        self.system.supervision.requests.catch_up()
+        for circuit in self._routine.due(now):
+            if self.system.relation.paths and not (self.system.relation.outage or self.system.overload):
+                self._turn.count("routine_tests")
+                self.system.checks.test(circuit)
         if now >= self.system.wake_at:
             self.system.wake()
         self._audit_if_due()

@@ -6,7 +6,7 @@ possibly stale          an idle circuit may carry a call that we have forgotten,
                         reset all but the answered calls, and ask the far end about those
 """
 
-from trunkline.calls.events import Answer, Continuity, Suspend, failure
+from trunkline.calls.events import failure
 from trunkline.calls.legs import IncomingLeg
 from trunkline.circuits.circuit import Circuit, Phase
 from trunkline.config.values import format_cics
@@ -78,15 +78,8 @@ def _give_up(system: Ss7System, circuits: list[Circuit], reason: str, ended: flo
 
 
 def probe(system: Ss7System) -> None:
-    """Ask the far exchange whether it still has the calls that we doubt.
-
-    TUP has no query, and ISUP's is a national option. But both ignore a needless signal on an answered call,
-    and answer it with a reset on an idle circuit (Q.724 §6.5 g, Q.764 §2.9.5.1).
-    """
+    """Ask the far exchange whether it still has the calls that we doubt."""
     for circuit in system.bank.circuits.values():
         if circuit.doubted:
             system.bank.touch(circuit).doubted = False
-            if circuit.cleared_back and circuit.leg:  # an answer signal could be taken for a re-answer
-                system.say(circuit, Suspend(by_network=True))
-            elif circuit.phase in _ANSWERED:
-                system.say(circuit, Answer() if circuit.phase is Phase.IN_ANSWERED else Continuity())
+            system.probe(circuit)

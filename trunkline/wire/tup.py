@@ -47,6 +47,8 @@ class Message(Struct, frozen=True, gc=False):
 
     @property
     def name(self) -> str:
+        if isinstance(self.type, IntEnum):  # it may be SSUTR2's
+            return self.type.name
         return TYPES[self.type].name if self.type in TYPES else f"0x{self.type:02X}"
 
 
@@ -340,6 +342,12 @@ def decode_body(octets: bytes) -> Message:
         return Opaque(octets[0], octets[1:])
     read = _READERS.get(heading)
     return read(heading, _Reader(octets)) if read else Message(heading)
+
+
+def decode_whole(octets: bytes) -> tuple[Message, int]:
+    """A message that has fields, and how many octets are left over."""
+    heading, reader = TYPES[octets[0]], _Reader(octets)
+    return _READERS[heading](heading, reader), len(octets) - reader.at
 
 
 def encode_body(message: Message) -> bytes:

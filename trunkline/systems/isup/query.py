@@ -52,12 +52,12 @@ class Queries:
         circuit = self._bank.circuits.get(cic)
         if circuit is None:  # another trunk group fills in its own
             return 0 if cic in self._equipped else _UNEQUIPPED
-        pending = self._supervision.requests.pending
-        if circuit.resetting or circuit.lifting or any(pending(circuit, Action.BLOCK, why) for why in circuit.local):
+        pending, told = self._supervision.requests.pending, self._supervision.told(circuit)
+        if circuit.resetting or circuit.lifting or any(pending(circuit, Action.BLOCK, why) for why in told):
             return _TRANSIENT
         state = _CALL_STATES.get(circuit.phase, _TRANSIENT)
         for reason, shift in _SHIFTS.items() if state else ():
-            state |= ((reason in circuit.local) * _LOCAL | (reason in circuit.remote) * _REMOTE) << shift
+            state |= ((reason in told) * _LOCAL | (reason in circuit.remote) * _REMOTE) << shift
         return state
 
     def reconcile(self, cic: int, response: Message) -> None:
@@ -91,8 +91,8 @@ class Queries:
             if they_block != (reason in circuit.remote):
                 self._supervision.set_remote([circuit], reason, blocked=they_block)
                 mended = True
-            if they_know != (reason in circuit.local):
-                (self._supervision.unblock if they_know else self._supervision.block)([circuit], reason)
+            if they_know != (reason in self._supervision.told(circuit)):
+                self._supervision.correct([circuit], reason, believed=they_know)
                 mended = True
         return mended
 

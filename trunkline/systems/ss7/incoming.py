@@ -43,7 +43,7 @@ class IncomingLegs(Information):
         elif phase in _UNDER_TEST:
             self.free(circuit)
         elif phase is not _IDLE or circuit.resetting:
-            self.unreasonable(circuit, "IAM")
+            self.unreasonable(circuit, self.INITIAL_ADDRESS)
             return None
         if not self.supervision.admits(circuit, test_call=call.category == Category.TEST_CALL):
             return None
@@ -60,6 +60,9 @@ class IncomingLegs(Information):
     def route(self, circuit: Circuit, leg: IncomingLeg) -> None:
         if self.turn.arrived and self.turn.now - self.turn.arrived > _CALLERS_PATIENCE:
             self.release(circuit, failure(Q850.RECOVERY_ON_TIMER_EXPIRY, "the call waited too long for the exchange"))
+        elif self.group.direction == "outgoing":
+            self.turn.note("calls_the_wrong_way", f"CIC {circuit.cic}: a call came on an outgoing circuit")
+            self.release(circuit, failure(Q850.REQUESTED_CIRCUIT_NOT_AVAILABLE, "the circuit is outgoing only"))
         elif self.overload and leg.call.category != Category.PRIORITY:
             self.turn.count("refused_for_overload")
             self.release(circuit, failure(Q850.SWITCHING_EQUIPMENT_CONGESTION, "overload"))

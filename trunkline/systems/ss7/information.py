@@ -40,12 +40,16 @@ class Information(Machine):
 
     # On an incoming leg
 
+    def missing(self, leg: IncomingLeg, request: InformationRequest) -> InformationRequest:
+        """What to ask the previous exchange for."""
+        return self.control.missing(leg, request)
+
     def answer_or_ask(self, circuit: Circuit, leg: IncomingLeg, request: InformationRequest) -> None:
         if request.malicious and not leg.traced:
             leg.traced = InformationReply()
         if leg.asked and self.awaits_reply(circuit):  # §1.18 e: one at a time
             leg.queued = _both(leg.queued, request)
-        elif self.ask(circuit, missing := self.control.missing(leg, request)):
+        elif self.ask(circuit, missing := self.missing(leg, request)):
             leg.asked = _both(leg.asked, missing)
         else:
             self._tell_what_is_known(circuit, leg)
@@ -56,7 +60,7 @@ class Information(Machine):
             return
         leg.asked = leg.queued = None
         self.learn(leg, reply.only(asked))
-        if queued and _both(asked, self.control.missing(leg, queued)) != asked:
+        if queued and _both(asked, self.missing(leg, queued)) != asked:
             self.answer_or_ask(circuit, leg, queued)
         else:
             self._tell_what_is_known(circuit, leg)

@@ -7,8 +7,10 @@ from typing import ClassVar, NamedTuple
 from trunkline.calls.borders import Border
 from trunkline.calls.control import CallControl, DigitTimers
 from trunkline.calls.events import (
+    Answer,
     Call,
     Category,
+    Continuity,
     Event,
     Gone,
     Relayed,
@@ -58,13 +60,14 @@ class CallTimers(NamedTuple):
 class Machine(ABC):
     TIMERS: ClassVar[CallTimers]
     DIALECT: ClassVar[Dialect]
+    INITIAL_ADDRESS: ClassVar[str] = "IAM"
 
     def __init__(self, config: Config, group: TrunkGroup, turn: Turn, bank: Bank, owner: str) -> None:
         names, seconds = self.TIMERS, group.durations()
         self.config, self.group, self.turn, self.bank = config, group, turn, bank
         self.relation, self.media = Relation(group, turn), Media(group)
         self.border = Border.of(group, config.exchange.country_code)
-        self.supervision = Supervision(bank, self.relation, turn, self.DIALECT, self)
+        self.supervision = self.supervise()
         self.checks = Checks(bank, turn, self.media, names.checks, group.continuity_check, self)
         self.gateway = Gateway(config, group, turn, bank, self.supervision, self) if group.media else None
         self.echo = EchoControl(bank, turn, self.media)
@@ -123,6 +126,23 @@ class Machine(ABC):
     @abstractmethod
     def tone(self, circuit: Circuit, *, heard: bool) -> None: ...
 
+    def supervise(self) -> Supervision:
+        return Supervision(self.group, self.bank, self.relation, self.turn, self.DIALECT, self)
+
+    @staticmethod
+    def may_test(circuit: Circuit) -> bool:
+        """On the operator's order."""
+        return circuit.testable
+
+    def probe(self, circuit: Circuit) -> None:
+        """Ask the far exchange whether it still has an answered call.
+
+        TUP has no query, and ISUP's is a national option. But both ignore a needless signal on an answered call,
+        and answer it with a reset on an idle circuit (Q.724 §6.5 g, Q.764 §2.9.5.1).
+        """
+        if circuit.phase is Phase.IN_ANSWERED or circuit.phase is Phase.OUT_ANSWERED:
+            self.say(circuit, Answer() if circuit.phase is Phase.IN_ANSWERED else Continuity())
+
     def refusal(self, call: Call) -> Release | None:
         """Why this system cannot carry a call."""
         return None
@@ -154,7 +174,7 @@ class Machine(ABC):
                 self.supervision.carrier(circuits, down=command.order is Order.CARRIER_DOWN)
             case Order.TEST:
                 for circuit in circuits:
-                    if circuit.testable:
+                    if self.may_test(circuit):
                         self.checks.test(circuit)
 
     # What all systems do
@@ -165,7 +185,7 @@ class Machine(ABC):
     def unreasonable(self, circuit: Circuit, name: str) -> None:
         """Reset if the call is not yet set up, or there is none. Otherwise the message is the lesser loss."""
         self.turn.note("unexpected", f"CIC {circuit.cic}: unexpected {name} in phase {circuit.phase.name}")
-        faulty = circuit.local - {Block.MAINTENANCE}
+        faulty = circuit.local & {Block.HARDWARE, Block.SOFTWARE}
         if circuit.phase in _BEFORE_BACKWARD and not (circuit.resetting or faulty):
             self.supervision.reset([circuit], f"unexpected {name}")
 
@@ -213,6 +233,10 @@ class Machine(ABC):
     def abandon(self, circuit: Circuit, reason: str) -> None:
         self.end_leg(circuit, self.mishap(circuit, reason))
         self.free(circuit)
+
+    def force_release(self, circuit: Circuit, reason: str) -> None:
+        if circuit.leg:
+            self.release(circuit, self.mishap(circuit, reason))
 
     def yield_to_block(self, circuit: Circuit) -> None:
         leg = circuit.leg

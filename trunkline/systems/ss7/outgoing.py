@@ -68,6 +68,8 @@ class OutgoingLegs(Machine):
         now = self.turn.now
         if now > setup.expires:
             return self._refuse(Q850.TEMPORARY_FAILURE, "the offer came too late")
+        if self.group.direction == "incoming":
+            return self._refuse(Q850.NO_CIRCUIT_AVAILABLE, "its circuits are incoming only")
         if not self.relation.paths:
             return self._refuse(Q850.NO_CIRCUIT_AVAILABLE, "link down")
         if self.relation.outage:

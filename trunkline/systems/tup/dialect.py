@@ -8,7 +8,7 @@ from trunkline.wire.ranges import MOST_CIRCUITS
 from trunkline.wire.tup import Group, Message, Type, encode_body
 
 RESET, BLOCK, UNBLOCK = Action
-MAINTENANCE, HARDWARE, SOFTWARE = Block
+MAINTENANCE, HARDWARE, SOFTWARE = Block.MAINTENANCE, Block.HARDWARE, Block.SOFTWARE
 
 #: By action, reason and whether it is for a group: the request, its acknowledgement, our timers,
 #: and the timer within which the far exchange's second copy must come.
