@@ -26,7 +26,7 @@ def measure(say):
         "add": "4",
         "answered_by": "us",
     }
-    items, samples = [calls(0, share=5), calls(1, share=3), forwarded | {"share": 0.5}], []
+    items, samples = [calls(0, share=5), calls(1, share=3), forwarded | {"share": 2}], []
     with (
         Collector().serve_grpc() as collector,
         rig(content | {"tracing": {"endpoint": collector.url, "sample": 0.01}}) as bench,
