@@ -22,9 +22,9 @@ _EDGE_MS = 2  # how far a sound reaches beyond the first and the last tick that 
 # Plain integers, because arithmetic on flags is twenty times slower.
 _X, _Y, _P = int(signals.X), int(signals.Y), int(signals.X | signals.Y)
 _BOTH, _SIX, _GUARD = int(signals.F1 | signals.F2), int(signals.SIX), int(signals.GUARD)
-_DIGITS, _ELEMENTS, _SEIZING, _GAPS = map(int, (Listen.DIGITS, Listen.ELEMENTS, Listen.SEIZING, Listen.GAPS))
+_DIGITS, _ELEMENTS, _SEIZING = int(Listen.DIGITS), int(Listen.ELEMENTS), int(Listen.SEIZING)
+_GAPS, _BOTH_WAYS = int(Listen.GAPS), int(Listen.BOTH_WAYS)
 _PAIRS = {int(tones): code for code, tones in signals.TWO_OF_SIX.items()}
-_BINARY = {tuple(map(int, elements)): code for code, elements in signals.BINARY.items()}
 
 
 @dataclass(slots=True)
@@ -205,7 +205,7 @@ class No4(Recogniser):
             self._tell(Kind.PULSE, Pulse.X if sound.tones == _X else Pulse.Y, sound.began, sound.ended)
 
     def _digit(self) -> None:
-        if code := _BINARY.get(tuple(each.tones for each in self._elements)):
+        if code := signals.binary_code(each.tones for each in self._elements):
             self._tell(Kind.DIGIT, code, self._elements[0].began, self._elements[-1].ended)
             self._elements.clear()
         else:
@@ -259,7 +259,8 @@ class No5(Recogniser):
         register = tones if self._listen & _DIGITS and not tones & _BOTH else 0
         if register & _SIX or self._register.sounds:
             # With the guard tone, a pair is a fault: Q.214 §3.4.2 d).
-            self._register.tick(now, register if register & _SIX else 0, self.DIGIT)
+            signal = register & _SIX if self._listen & _BOTH_WAYS or register == _GUARD else register
+            self._register.tick(now, signal, self.DIGIT)
         if register == _GUARD or self._guard.sounds:
             self._guard.tick(now, register if register == _GUARD else 0, self.GUARD)
         if self._valid is not None:

@@ -4,6 +4,7 @@ Times are in milliseconds, and levels in dBm0 for each frequency. What a sound m
 the state of the call, so the sounds are named apart from their meanings.
 """
 
+from collections.abc import Iterable
 from enum import IntEnum, IntFlag, StrEnum
 from itertools import combinations
 from typing import NamedTuple
@@ -140,6 +141,11 @@ PULSES: dict[Pulse, tuple[Burst, ...]] = {
 BINARY = {code: tuple(X if code & weight else Y for weight in (8, 4, 2, 1)) for code in range(1, 17)}
 
 
+def binary_code(elements: Iterable[int]) -> int | None:
+    heard = tuple(elements)
+    return next((code for code, each in BINARY.items() if each == heard), None)
+
+
 def binary_digit(code: int) -> tuple[Burst, ...]:
     """Four elements, and the three silences between them."""
     return tuple(Burst(tones, ELEMENT_MS) for element in BINARY[code] for tones in (SILENCE, element))[1:]
@@ -221,6 +227,7 @@ class Listen(IntFlag):
     ELEMENTS = 2  # No. 4's outgoing register: a lone x or y is a signal
     SEIZING = 4  # No. 5: f1 or f2 alone is seizing or proceed-to-send, and is recognised in 40 ms instead of 125
     GAPS = 8  # No. 5 bis's incoming register: between the first signal and ST, a gap is a fault (Q.214 §3.4.8)
+    BOTH_WAYS = 16  # a recording that mixes the two directions: the other one's guard tone spoils no signal
 
 
 class Kind(IntEnum):
