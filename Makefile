@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test quick lint bench soak fuzz docs stubs constraints clean
+.PHONY: install tools demo test quick lint bench soak fuzz docs stubs constraints clean
 
 # An editable install has no bytecode, and where Python may not write any, each of our many processes would compile it.
 install: .venv/installed
@@ -11,6 +11,14 @@ install: .venv/installed
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
+
+# What judges the chart and the Dockerfile: helm, hadolint and kubernetes-validate.
+tools: .venv/tools/installed
+
+.venv/tools/installed: .venv/installed tests/tools.py
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[chart]'
+	$(BIN)/python -m tests.tools
+	mkdir -p $(@D) && touch $@
 
 demo: install
 	$(BIN)/trunkline demo
@@ -24,11 +32,11 @@ lint: install
 
 # Much of a test with processes is waiting, so files run side by side. Those are the longest, and start first.
 WORKERS ?= 3
-test: lint
+test: lint tools
 	$(BIN)/pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 # For each commit: everything that starts no process.
-quick: lint
+quick: lint tools
 	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not live'
 
 # The random network, with many more seeds.

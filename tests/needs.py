@@ -3,6 +3,7 @@
 import ctypes.util
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,11 @@ EXCHANGE_FILES = sorted(file for file in (ROOT / "examples").glob("*.yaml") if f
 
 def program(name, package):
     return pytest.mark.skipif(not shutil.which(name), reason=f"needs the Debian package {package}")
+
+
+def tool(name):
+    """One of those that `make tools` puts beside this Python."""
+    return pytest.mark.skipif(not Path(sys.prefix, "bin", name).exists(), reason="needs `make tools`")
 
 
 def library(name, package):
