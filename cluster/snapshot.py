@@ -11,8 +11,8 @@ from actors.leases import decode_reach
 from actors.store import Store, entry_time
 from cluster.alarms.entry import Entry, decode_standing
 from trunkline.config import Config
-from trunkline.config.model import LINES_GROUP, Link, TrunkGroup
-from trunkline.config.sip import SipGroup
+from trunkline.config.model import LINES_GROUP, AnyGroup, Link, TrunkGroup
+from trunkline.config.tones import ToneGroup
 from trunkline.group import CONDITIONS, Glance
 from trunkline.systems.sip.group import PEER_DOWN
 
@@ -118,8 +118,10 @@ def _glance(stored: bytes | None) -> Glance:
         return Glance()
 
 
-def _reachable(config: Config, group: TrunkGroup | SipGroup, links: list[LinkState], glance: Glance) -> bool:
+def _reachable(config: Config, group: AnyGroup, links: list[LinkState], glance: Glance) -> bool:
     if isinstance(group, TrunkGroup):
         return any(link.point_codes.get(group.point_code) for link in links)
+    if isinstance(group, ToneGroup):  # a circuit that gets no RTP is blocked, or waits to be reset
+        return bool(glance.circuits.strip(b"br")) and any(link.up for link in links if link.name == group.link)
     ours = {link.name for link in config.sip_links if group.link in (None, link.name)}
     return PEER_DOWN not in glance.alarms and any(link.up for link in links if link.name in ours)

@@ -102,6 +102,7 @@ PARTS = {
     "timers.md": {
         "isup": timer_rows(timers.ISUP),
         "tup": timer_rows(timers.TUP),
+        **{name: timer_rows(timers.TIMERS[name].values()) for name in ("ccitt4", "ccitt5", "ccitt5bis")},
         "sip": timer_rows(timers.SIP.values()),
         "lines": timer_rows(timers.LINES.values()),
     },

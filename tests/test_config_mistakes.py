@@ -173,9 +173,6 @@ SHAPES = [
     (FILE + "x: " + "[" * 50 + "]" * 50, 15, "nested more than 20 deep"),
     (FILE + "x: &x [*x]", 15, "aliases loop"),
 ]
-NOT_BUILT = [
-    *((edited("isup", name), 8, f"the protocol {name!r}") for name in ("ccitt4", "ccitt5", "ccitt5bis")),
-]
 
 
 def each(cases):
@@ -186,14 +183,6 @@ def each(cases):
 def test_one_mistake_gives_one_finding(refusal, content, line, words):
     (finding,) = refusal(content).findings
     assert words in finding.text
-    assert finding.line == line
-
-
-@each(NOT_BUILT)
-def test_what_is_not_built_is_refused_as_such(refusal, content, line, words):
-    (finding,) = refusal(content).findings
-    assert f"this version of Trunkline does not have {words}" in finding.text
-    assert "did you mean" not in finding.text
     assert finding.line == line
 
 

@@ -160,6 +160,23 @@ OF_CIRCUITS = (
         _ONCE,
     ),
     Row(
+        "signalling_failed",
+        _MINOR,
+        "a signal on a tone circuit was wrong, or did not come",
+        "Q.117 §4.2.1; Q.130 §4.7.1; Q.141 §2.1.3.1",
+        "The call was released or moved. If this repeats, check the link's levels and losses, and that both ends "
+        "speak the same system.",
+        _ONCE,
+    ),
+    Row(
+        "test_call_failed",
+        _MINOR,
+        "a test call on a tone circuit failed",
+        "Q.137 §5.5.2; Q.163 §4.3.3",
+        "The detail says at which step. Ask the far exchange whether it has an automatic responder.",
+        _ONCE,
+    ),
+    Row(
         "damaged_records",
         _MAJOR,
         "stored state was missing or damaged",

@@ -105,7 +105,9 @@ class BaseGroup(ABC):
         self._owner, self._turn, self._control, self._audit_at = owner, turn, control, 0.0
         self._groups = dict.fromkeys(config.group_names)
         own = None if name == LINES_GROUP else config.any_group(name)
-        self._speaks = own.protocol if own else LINES_GROUP, own.point_code if isinstance(own, TrunkGroup) else 0
+        self._speaks: tuple[object, ...] = own.protocol if own else LINES_GROUP, 0
+        if isinstance(own, TrunkGroup):
+            self._speaks = own.protocol, own.point_code, *[own.headings] * bool(own.headings)
         self._handlers: dict[type, Callable[[Any], None]] = {
             Suspect: lambda mail: self._audit(mail.group),
             Renumbered: lambda mail: self.directory.change(mail.added, mail.removed),

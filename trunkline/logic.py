@@ -7,9 +7,11 @@ from trunkline.calls.routing import RouteTable
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP, AnyGroup, TrunkGroup
 from trunkline.config.running import character, draining, gateway_places, without_routes
+from trunkline.config.tones import ToneGroup
 from trunkline.group import BaseGroup, Takeover
 from trunkline.systems.group import Group
 from trunkline.systems.sip.group import Sip
+from trunkline.systems.tones.group import Tones
 
 
 def logic_of(config: Config, name: str) -> Callable[[Config, str, str, Mapping[int, bytes], Takeover], BaseGroup]:
@@ -17,7 +19,8 @@ def logic_of(config: Config, name: str) -> Callable[[Config, str, str, Mapping[i
         from trunkline.lines.group import Lines  # protobuf, which an exchange with no subscribers never loads
 
         return Lines
-    return Sip if config.any_group(name).protocol == "sip" else Group
+    group = config.any_group(name)
+    return Sip if group.protocol == "sip" else Tones if isinstance(group, ToneGroup) else Group
 
 
 def is_new(before: BaseGroup, config: Config) -> bool:

@@ -15,6 +15,7 @@ from trunkline.calls.history import Page
 from trunkline.calls.records import CallRecord
 from trunkline.config.model import AnyGroup
 from trunkline.config.sip import SipGroup
+from trunkline.config.tones import ToneGroup
 from trunkline.config.values import format_cics
 from trunkline.tone_mail import FromToneLink, ToneOrder
 from trunkline.wire.causes import Q850, Cause
@@ -110,6 +111,13 @@ class Command(Mail, tag=7):
                 if fits
                 else f"the channels of the SIP group {group.name} can only be blocked for maintenance, or reset"
             )
+        if isinstance(group, ToneGroup):
+            if self.order is Order.TEST and group.direction == "incoming":
+                return f"trunk group {group.name} is incoming, so only the far exchange can make a test call on it"
+            known = self.order in (Order.BLOCK, Order.UNBLOCK, Order.RESET, Order.TEST)
+            if known and self.reason is Block.MAINTENANCE:
+                return None
+            return f"the tone circuits of {group.name} can only be blocked for maintenance, reset or tested"
         if self.order is Order.TEST and not (group.media or group.simulated_media):
             return f"trunk group {group.name} is signalling only, so it cannot make a continuity check"
         if self.order is Order.QUERY and group.protocol != "isup":

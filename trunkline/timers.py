@@ -157,6 +157,57 @@ SSUTR2 = (
     *(row for row in _SHARED if row.name != "interruption"),
 )
 
+
+def _of_tone_system(release_guard: tuple[float, float, float], *own: Timer) -> tuple[Timer, ...]:
+    return (
+        *own,
+        Timer("interdigit", 5, 4, 6, "another digit, when those so far could be the whole number", "take it as whole"),
+        Timer("answer", 2 * MINUTE, 2 * MINUTE, 4 * MINUTE, "the answer (Q.118 §4.3.1)", "release, cause 19"),
+        Timer("clear_back", MINUTE, MINUTE, 2 * MINUTE, "a new answer after clear-back (Q.118 §4.3.2)", "release"),
+        Timer(
+            "clear_forward",
+            150,
+            2 * MINUTE,
+            3 * MINUTE,
+            "clear-forward after our clear-back (Q.118 §4.3.3), or after the call's end",
+            "release; then alarm, reset",
+        ),
+        Timer("release_guard", *release_guard, "release guard after clear-forward", "alarm, out of service"),
+        Timer("retest", MINUTE, 10, 15 * MINUTE, "the next try of a circuit that is out of service", "clear-forward"),
+        Timer("interruption", 30, 4, 5 * MINUTE, "a call's lost stream to come back", "release, reset"),
+        Timer("unobtainable", 20, 5, MINUTE, "a caller who hears number-unobtainable tone to hang up", "busy flash"),
+        Timer("responder", 1, 0.8, 1.2, "the automatic responder's time to answer (Q.137 §5.5.1)", "answer, tone"),
+        Timer("test_tone", MINUTE, MINUTE, 2 * MINUTE, "clear-forward during the responder's tone", "clear-back"),
+        Timer("test_call", 5, 2, MINUTE, "the far responder to answer our test call", "alarm, clear-forward"),
+    )
+
+
+_GIVE_UP, _TRY_AGAIN = "alarm, clear-forward", "alarm, clear-forward, another circuit"
+CCITT4 = _of_tone_system(
+    (8, 5, 10),
+    Timer("proceed", 15, 10, 30, "proceed-to-send after seizing (Q.127 §4.4.1)", _TRY_AGAIN),
+    Timer("acknowledgement", 8, 5, 10, "the acknowledgement of a digit", _TRY_AGAIN),
+    Timer("onward", 20, 15, 30, "proceed-to-send after a transit exchange has its digits", _TRY_AGAIN),
+    Timer("address_complete", 20, 15, 30, "number received, or another digit to send (Q.131)", _GIVE_UP),
+    Timer("register", 8, 5, 10, "the first digits after our proceed-to-send (Q.127 §4.4.2, §4.4.3)", "alarm, release"),
+    Timer("digits", 40, 30, MINUTE, "another digit of a number that is too short", "alarm, release"),
+    Timer("blocked", 5 * MINUTE, 5 * MINUTE, 5 * MINUTE, "the end of the far exchange's blocking (Q.129)", "alarm"),
+)
+_PROCEED = Timer("proceed", 15, 10, 20, "proceed-to-send after seizing (Q.141 §2.1.3.1 e)", _TRY_AGAIN)
+CCITT5 = _of_tone_system(
+    (15, 10, 20),
+    _PROCEED,
+    Timer("address_complete", 10, 5, 30, "the link to send the address", _GIVE_UP),
+    Timer("register", 15, 10, 20, "ST after our proceed-to-send (Q.156 §3.6.2)", "alarm, busy flash"),
+)
+CCITT5BIS = _of_tone_system(
+    (15, 10, 20),
+    _PROCEED,
+    Timer("address_complete", 25, 20, 30, "a backward signal after our last forward one (Q.217 §3.7.2)", _GIVE_UP),
+    Timer("register", 20, 15, 30, "the signals up to Z after our proceed-to-send", "alarm, signal 2"),
+    Timer("digits", 20, 15, 30, "another digit of a number that is too short", "alarm, signal 2"),
+)
+
 _LINES = (
     Timer("offer", 8, 1, 15, "the application to ring, answer or refuse", "unreachable: forward, or cause 18"),
     Timer("answer", 2 * MINUTE, 90, 3 * MINUTE, "a ringing subscriber to answer", "release, cause 19"),
@@ -183,3 +234,7 @@ SIP = {row.name: row for row in _SIP}
 LINES = {row.name: row for row in _LINES}
 TIMERS = {"isup": {row.name: row for row in ISUP}, "tup": {row.name: row for row in TUP}, "sip": SIP}
 TIMERS["ssutr2"] = {row.name: row for row in SSUTR2}
+TIMERS |= {
+    name: {row.name: row for row in rows}
+    for name, rows in (("ccitt4", CCITT4), ("ccitt5", CCITT5), ("ccitt5bis", CCITT5BIS))
+}

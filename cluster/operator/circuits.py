@@ -11,12 +11,14 @@ from trunkline.circuits.circuit import Circuit, Phase, Tester
 from trunkline.config.model import AnyGroup
 from trunkline.config.running import draining
 from trunkline.config.sip import SipGroup
+from trunkline.config.tones import ToneGroup
 from trunkline.config.values import format_cics
 from trunkline.mail import Block
 
 #: What a list can be narrowed to. A busy circuit that somebody blocks is both `busy` and `blocked`.
 FILTERS = (*CONDITIONS, "alarmed")
 _DRAINING = "draining"
+_TONE_WORDS = {"continuity test": "test call", "hardware": "stuck tone", "interrupted": "no RTP"}
 _WITHOUT_A_CALL = {
     **dict.fromkeys((Phase.RELEASING, Phase.IN_CLEARED), "releasing"),
     **dict.fromkeys((Phase.IN_RECHECK, Phase.IN_LOOPED, Phase.OUT_RECHECK, Phase.OUT_TESTING), "continuity test"),
@@ -49,7 +51,12 @@ def of_group(state: State, group: AnyGroup, named: Collection[int] = ()) -> Iter
         if not named or each.cic in named:
             row = _row(group.name, each.cic, each.condition, each.leg, _blocks(each), sorted(map(str, each.alarms)))
             row["activity"] = row["activity"] or _WITHOUT_A_CALL.get(each.phase, "")
-            yield row
+            yield _in_tone_words(row) if isinstance(group, ToneGroup) else row
+
+
+def _in_tone_words(row: Row) -> Row:
+    blocks = [_block(each["by"], _TONE_WORDS.get(each["why"], each["why"])) for each in row["blocks"]]
+    return row | {"activity": _TONE_WORDS.get(row["activity"], row["activity"]), "blocks": blocks}
 
 
 def _channels(state: State, group: SipGroup, named: Collection[int]) -> Iterator[Row]:

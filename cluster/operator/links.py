@@ -6,6 +6,7 @@ from cluster.alarms.entry import decode_standing
 from cluster.operator.state import Row, State
 from trunkline.config.model import AnyGroup, AnyLink, Link
 from trunkline.config.sip import SipGroup, SipLink
+from trunkline.config.tones import ToneGroup
 
 NO_ACTOR = "it has no actor just now"
 
@@ -24,6 +25,8 @@ def read(state: State) -> list[Row]:
 
 def serving(state: State, group: AnyGroup) -> list[Row]:
     """The links by which a call can leave on a trunk group."""
+    if isinstance(group, ToneGroup):
+        return [_row(state, link) for link in state.config.tone_links if link.name == group.link]
     if not isinstance(group, SipGroup):
         return [_row(state, link) for link in state.config.links_to(group.point_code)]
     ours = [link for link in state.config.sip_links if group.link in (None, link.name)]

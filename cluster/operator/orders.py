@@ -10,8 +10,9 @@ from cluster.operator.state import CONDITIONS, Row, State, Unanswered, channel_s
 from trunkline.circuits.circuit import Action, Phase
 from trunkline.circuits.requests import covered
 from trunkline.config import Config
-from trunkline.config.model import AnyGroup, TrunkGroup
+from trunkline.config.model import AnyGroup, CircuitGroup, TrunkGroup
 from trunkline.config.sip import SipGroup
+from trunkline.config.tones import ToneGroup
 from trunkline.config.values import format_cics, runs
 from trunkline.mail import Block, Command, Order
 from trunkline.systems.group import SYSTEMS
@@ -19,6 +20,9 @@ from trunkline.systems.isup import query
 from trunkline.wire.ranges import MOST_CIRCUITS
 
 _ACTIONS = {Order.BLOCK: Action.BLOCK, Order.UNBLOCK: Action.UNBLOCK, Order.RESET: Action.RESET}
+_TESTING = Phase.OUT_TESTING, Phase.RELEASING
+#: Seconds that the tones of a test call take, with room to spare.
+_TEST_CALL = 10.0
 
 
 def command(config: Config, name: str, cics: str, order: str, reason: str) -> tuple[AnyGroup, Command]:
@@ -39,6 +43,9 @@ def give(state: State, group: AnyGroup, command: Command, patience: float, note:
         raise Failure(f"the running exchange has no trunk group {group.name}; `trunkline reload` applies the file")
     if isinstance(group, TrunkGroup):
         _check(state, group, command)
+    elif isinstance(group, ToneGroup) and order is Order.TEST:
+        _check_tones(state, group, command)
+        deadline += _TEST_CALL
     unit = "channel" if isinstance(group, SipGroup) else "CIC"
     why = f", for {command.reason}" if order in (Order.BLOCK, Order.UNBLOCK) else ""
     note(f"orders {order} of {group.name} {unit} {cics}{why}")
@@ -70,19 +77,32 @@ def _check(state: State, group: TrunkGroup, command: Command) -> None:
         raise Failure(f"point code {group.point_code} is not reachable")
 
 
-def _outcome(state: State, group: TrunkGroup, command: Command, deadline: float) -> dict[str, list[int]]:
+def _check_tones(state: State, group: ToneGroup, command: Command) -> None:
+    named = [circuit for circuit in state.stored_circuits(group) if circuit.cic in command.cics]
+    if silent := [circuit.cic for circuit in named if circuit.carrier_down]:
+        raise Failure(f"CIC {format_cics(silent)} of {group.name} gets no RTP, so it cannot be tested")
+    if taken := [circuit.cic for circuit in named if not circuit.testable]:
+        raise Failure(f"CIC {format_cics(taken)} of {group.name} is not idle, so it cannot be tested")
+
+
+def _outcome(state: State, group: CircuitGroup, command: Command, deadline: float) -> dict[str, list[int]]:
     if not until(lambda: not _waiting(state, group, command), deadline) and (late := _waiting(state, group, command)):
         repeated = "; the exchange will keep asking" if command.order in _ACTIONS else ""
         raise Unanswered(f"the far exchange has not answered for CIC {format_cics(late)} of {group.name}{repeated}")
     circuits = state.stored_circuits(group)
     failed = {each.cic for each in circuits if each.failed_checks or each.failed_test}.intersection(command.cics)
     if command.order is Order.TEST and failed:
-        raise Failure(f"the continuity check failed on CIC {format_cics(failed)} of {group.name}")
+        what = "test call" if isinstance(group, ToneGroup) else "continuity check"
+        raise Failure(f"the {what} failed on CIC {format_cics(failed)} of {group.name}")
     return {word: [each.cic for each in circuits if each.condition == word] for word in CONDITIONS}
 
 
-def _waiting(state: State, group: TrunkGroup, command: Command) -> set[int]:
+def _waiting(state: State, group: CircuitGroup, command: Command) -> set[int]:
     circuits = state.stored_circuits(group)
+    if isinstance(group, ToneGroup):  # a blocking is never acknowledged
+        resetting = (each.cic for each in circuits if each.resetting and command.order is Order.RESET)
+        testing = (each.cic for each in circuits if each.phase in _TESTING and command.order is Order.TEST)
+        return {*resetting, *testing}.intersection(command.cics)
     if command.order is Order.QUERY:  # the first circuit of each range keeps the timer for all
         firsts = {circuit.cic for circuit in circuits if query.unanswered(circuit)}
         return {cic for run in runs(command.cics, MOST_CIRCUITS) if run[0] in firsts for cic in run}
@@ -92,6 +112,6 @@ def _waiting(state: State, group: TrunkGroup, command: Command) -> set[int]:
         for request in circuit.requests:
             if request.action is _ACTIONS.get(command.order) and request.reason is signal:
                 waiting.update(covered(circuit, request))
-        if command.order is Order.TEST and circuit.phase in (Phase.OUT_TESTING, Phase.RELEASING):
+        if command.order is Order.TEST and circuit.phase in _TESTING:
             waiting.add(circuit.cic)
     return waiting.intersection(command.cics)

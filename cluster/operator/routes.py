@@ -21,7 +21,7 @@ from trunkline.calls.turn import Turn
 from trunkline.config import Config
 from trunkline.config.document import Document
 from trunkline.config.findings import Mistake
-from trunkline.config.model import LINES_GROUP, AnyGroup, Route
+from trunkline.config.model import LINES_GROUP, AnyGroup, Route, TrunkGroup
 from trunkline.config.running import without_routes
 from trunkline.config.sip import SipGroup
 from trunkline.config.text import read_text
@@ -197,7 +197,7 @@ def _obstacle(state: State, group: AnyGroup) -> tuple[tuple[int, str] | None, in
     idle, sip = sum(row["state"] == "idle" for row in rows), isinstance(group, SipGroup)
     if unowned := _unowned(state, group.name):
         return unowned, idle
-    if not any(way["up"] if isinstance(group, SipGroup) else group.point_code in way["reachable"] for way in ways):
+    if not any(group.point_code in way["reachable"] if isinstance(group, TrunkGroup) else way["up"] for way in ways):
         why = "; ".join(f"link {way['name']} is down: {way['why']}" for way in ways)
         return (Q850.NO_USER_RESPONDING if sip else Q850.NO_CIRCUIT_AVAILABLE, why), idle
     if sip and rows[0]["alarms"]:

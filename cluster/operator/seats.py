@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cluster.operator.state import State
 from trunkline.calls.legs import IncomingLeg, Leg, Wait
 from trunkline.circuits.circuit import Circuit, Phase
-from trunkline.config.model import LINES_GROUP, TrunkGroup
+from trunkline.config.model import LINES_GROUP, CircuitGroup
 from trunkline.config.sip import SipGroup
 
 if TYPE_CHECKING:
@@ -47,9 +47,9 @@ def read(state: State, group: str = "") -> Iterator[Seat]:
             yield Seat(LINES_GROUP, line.slot, line.leg, line.leg.record.call if line.leg else None, line)
 
 
-def _of_circuits(state: State, group: TrunkGroup) -> Iterator[Seat]:
+def _of_circuits(state: State, group: CircuitGroup) -> Iterator[Seat]:
     for each in state.stored_circuits(group):
-        if each.phase is not Phase.IDLE or each.watch or each.requests or each.endpoint:
+        if each.phase is not Phase.IDLE or each.timers or each.watch or each.requests or each.endpoint:
             yield Seat(group.name, each.cic, each.leg, each.leg.record.call if each.leg else None, each)
 
 

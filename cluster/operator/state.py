@@ -14,9 +14,10 @@ from trunkline import mail
 from trunkline.circuits.circuit import Circuit
 from trunkline.circuits.stored import CircuitCodec
 from trunkline.config import Config
-from trunkline.config.model import LINES_GROUP, TrunkGroup
+from trunkline.config.model import LINES_GROUP, CircuitGroup
 from trunkline.config.running import draining
 from trunkline.config.sip import SipGroup
+from trunkline.config.tones import ToneGroup
 
 if TYPE_CHECKING:
     from trunkline.group import Glance
@@ -64,8 +65,11 @@ class State:
             found = zip(self.config.group_names, batch.execute(), strict=True)
         return {name: msgspec.msgpack.decode(octets, type=Glance) for name, octets in found if octets}
 
-    def stored_circuits(self, group: TrunkGroup) -> list[Circuit]:
-        codec = CircuitCodec(group, self.config.exchange.point_code)
+    def stored_circuits(self, group: CircuitGroup) -> list[Circuit]:
+        from trunkline.systems.tones.stored import ToneCodec
+
+        home = self.config.exchange.point_code
+        codec = ToneCodec(group) if isinstance(group, ToneGroup) else CircuitCodec(group, home)
         records = self.client.hmget(self.store.group(group.name).circuits, group.cics)
         return [
             codec.decode(cic, record or b"") or Circuit(cic, resetting=True)

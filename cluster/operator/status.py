@@ -9,8 +9,9 @@ from cluster.in_force import with_drains
 from cluster.operator import links
 from cluster.operator.state import CONDITIONS, PEER_DOWN, Row, State, channel_states
 from trunkline.circuits.circuit import Alarm
-from trunkline.config.model import LINES_GROUP, TrunkGroup
+from trunkline.config.model import LINES_GROUP, CircuitGroup
 from trunkline.config.sip import SipGroup
+from trunkline.config.tones import ToneGroup
 from trunkline.config.values import format_cics
 
 _UNSUPERVISED = "the supervisor is not at work, so an actor that dies is not replaced"
@@ -51,9 +52,12 @@ def read(state: State) -> Row:
     return with_drains(status, config)
 
 
-def _group(state: State, group: TrunkGroup, reachable: bool) -> Row:
+def _group(state: State, group: CircuitGroup, reachable: bool) -> Row:
     circuits, alarms = state.stored_circuits(group), defaultdict(list)
     conditions = Counter(circuit.condition for circuit in circuits)
+    if isinstance(group, ToneGroup):
+        at_work = state.client.exists(state.store.link(group.link).lease)
+        reachable = bool(at_work) and not all(circuit.carrier_down for circuit in circuits)
     for circuit in circuits:
         for alarm in circuit.alarms:
             alarms[str(alarm)].append(circuit.cic)

@@ -8,6 +8,7 @@ from cluster.web import health
 from cluster.web.lookout import Sight
 from trunkline.config.model import MOST_LINKS_OR_GROUPS, AnyGroup
 from trunkline.config.sip import SipGroup
+from trunkline.config.tones import ToneGroup
 from trunkline.config.values import format_cics
 
 #: The letter of a circuit whose group has not reported yet.
@@ -30,7 +31,8 @@ def overview(sight: Sight) -> dict[str, Any]:
 def _group(state: GroupState, group: AnyGroup | None) -> dict[str, Any]:
     """The lines have no settings of this kind, and no circuits."""
     cics, glance = tuple(group.cics) if group else (), state.glance
-    far_end = (group.peer if isinstance(group, SipGroup) else group.point_code) if group else None
+    far_end: object = (group.peer if isinstance(group, SipGroup) else group.point_code) if group else None
+    far_end = f"link {group.link}" if isinstance(group, ToneGroup) else far_end
     fits = len(glance.circuits) == len(cics)  # not so for a moment in a reload
     return {
         "name": state.name,

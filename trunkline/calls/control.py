@@ -143,6 +143,18 @@ class CallControl:
         self._begin_walk(leg, call, walk, complete=complete)
         return None
 
+    def settled_route(self, number: Number) -> Route | None:
+        """The route of a call for abroad, if these first digits decide it and it leaves the number as it is."""
+        home, route = self._exchange.country_code, self._routes.settled(number)
+        if route is None or borders.national(number, home) is not number or _translate(number, route) is not number:
+            return None
+        return None if self.directory.octets and any(self.directory.search(written(number, home))) else route
+
+    def offer_unfinished(self, leg: IncomingLeg, route: Route) -> None:
+        """For a call whose other digits this exchange will never have."""
+        via = self._suitable(self._routes.order(route), leg.call)
+        self._begin_walk(leg, leg.call, Walk(leg.call.called, route.length[1], via, route.reroute_on), complete=False)
+
     def offer_to_lines(self, leg: IncomingLeg, call: Call) -> None:
         self._begin_walk(leg, call, Walk(call.called, len(call.called.digits), [LINES_GROUP], ()), complete=True)
 

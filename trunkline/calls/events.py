@@ -109,6 +109,10 @@ class Call(Event, frozen=True, tag=1):
     isup_order: bytes = b""
     #: How many digits its IAM had, if no end of pulsing followed them.
     isup_unended: int | None = None
+    #: No. 4: these are only the routing digits, and the first register will send the address itself (Q.126).
+    end_to_end: bool = False
+    #: An earlier exchange wanted an outgoing half echo suppressor, and had none (Q.115 §3.6).
+    needs_echo_control: bool = False
 
 
 class Setup(Event, frozen=True, tag=2):

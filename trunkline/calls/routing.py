@@ -52,6 +52,11 @@ class RouteTable:
         """The route by whose length `analyse` judges the number."""
         return self._longest_match(number.digits, number.nature)
 
+    def settled(self, number: Number) -> Route | None:
+        """The route that the number takes however it goes on."""
+        digits, nature = number.digits, number.nature
+        return None if (digits, None) in self._stems or (digits, nature) in self._stems else self.match(number)
+
     def _longest_match(self, digits: str, nature: int) -> Route | None:
         routes = self._routes
         for size in self._sizes:

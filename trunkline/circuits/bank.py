@@ -10,16 +10,16 @@ from trunkline.calls.clock import AlarmClock
 from trunkline.calls.turn import Turn
 from trunkline.circuits.circuit import Alarm, Circuit, Phase
 from trunkline.circuits.selection import InOrder, LongestIdle, Pool
-from trunkline.config.model import TrunkGroup
+from trunkline.config.model import CircuitGroup
 from trunkline.config.values import format_cics
 
 _IDLE = Phase.IDLE
 
 
 class Bank:
-    def __init__(self, group: TrunkGroup, home: int, turn: Turn, circuits: Iterable[Circuit]) -> None:
+    def __init__(self, group: CircuitGroup, home: int, turn: Turn, circuits: Iterable[Circuit]) -> None:
         self._turn, self._durations = turn, group.durations()
-        self._controlled_parity = 0 if home > group.point_code else 1
+        self._controlled_parity = 0 if home > (group.point_code or 0) else 1
         self._pool: Pool = (
             LongestIdle(self.controls)
             if group.selection == "longest_idle"

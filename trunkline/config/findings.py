@@ -42,14 +42,6 @@ class Mistake(ValueError):
         self.finding = Finding(line, text)
 
 
-class NotBuilt(ValueError):
-    """A word of the design that has no code behind it yet. Its near neighbours would be misleading suggestions."""
-
-    def __init__(self, what: str, instead: Iterable[str] = ()) -> None:
-        choices = ", ".join(instead)
-        super().__init__(f"this version of Trunkline does not have {what}" + (f"; it has {choices}" if choices else ""))
-
-
 def quote(word: object) -> str:
     """Without what looks like a password, which a slip can put under any key."""
     text = str(word)

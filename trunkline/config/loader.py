@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from trunkline.config import access_rules, revealing, rules
 from trunkline.config.discretion import without_secrets
 from trunkline.config.document import Document
-from trunkline.config.findings import ConfigError, Finding, Mistake, NotBuilt, Where, quote, suggest
+from trunkline.config.findings import ConfigError, Finding, Mistake, Where, quote, suggest
 from trunkline.config.model import KINDS, SECTIONS, Config
 from trunkline.config.secrets import Reference
 from trunkline.config.section import Section
@@ -141,8 +141,7 @@ def _without_consequences(errors: list[ErrorDetails]) -> list[ErrorDetails]:
     """What is not built would have other keys, and complaints about them would hide the cause."""
 
     def not_built(error: ErrorDetails) -> bool:
-        connects = error["loc"][2:] == ("sip link", "connect")
-        return connects or isinstance(error.get("ctx", {}).get("error"), NotBuilt)
+        return error["loc"][2:] in (("sip link", "connect"), ("tone group", "protocol"))
 
     items = {error["loc"][:2] for error in errors if not_built(error)}
     return [error for error in errors if not_built(error) or error["loc"][:2] not in items]

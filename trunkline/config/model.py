@@ -18,6 +18,7 @@ from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.subscribers import Subscriber
 from trunkline.config.tls import ClientTls, OptionalClientTls, ServerTls
 from trunkline.config.tone_links import ToneLink
+from trunkline.config.tones import ToneGroup
 from trunkline.config.tracing import Tracing
 from trunkline.config.values import MOST_DIGITS, Address
 from trunkline.timers import LINES, TIMERS
@@ -171,7 +172,7 @@ class SimulatedMedia(Section):
 class TrunkGroup(Section):
     name: Name = key("The trunk group's name.")
     protocol: Annotated[str, read_as(values.protocol)] = key(
-        "`isup`, `tup` or [`ssutr2`](ssutr2.md). A `sip` group has [other keys](sip.md)."
+        "`isup`, `tup` or [`ssutr2`](ssutr2.md). [SIP](sip.md) and [tone](tone-systems.md) groups have other keys."
     )
     point_code: PointCode = key("The far exchange. Groups may share one, with different CICs.")
     cics: Cics = key('The circuits, from 0 to 4095, such as `"1-15,17-31"`.')
@@ -328,11 +329,14 @@ def _kind_of_link(given: object) -> str:
 
 
 def _kind_of_group(given: object) -> str:
-    return "sip group" if _field(given, "protocol") == "sip" else "ss7 group"
+    protocol = _field(given, "protocol")
+    return "sip group" if protocol == "sip" else "tone group" if protocol.startswith("ccitt") else "ss7 group"
 
 
 AnyLink = Link | SipLink | GatewayLink | ToneLink
-AnyGroup = TrunkGroup | SipGroup
+#: Those with fixed circuits.
+CircuitGroup = TrunkGroup | ToneGroup
+AnyGroup = CircuitGroup | SipGroup
 #: Links and trunk groups come in kinds, each with keys of its own.
 KINDS: dict[str, type[Section]] = {
     "m3ua link": Link,
@@ -341,6 +345,7 @@ KINDS: dict[str, type[Section]] = {
     "tone link": ToneLink,
     "ss7 group": TrunkGroup,
     "sip group": SipGroup,
+    "tone group": ToneGroup,
 }
 _Links = Annotated[
     Annotated[Link, Tag("m3ua link")]
@@ -350,7 +355,10 @@ _Links = Annotated[
     Discriminator(_kind_of_link),
 ]
 _Groups = Annotated[
-    Annotated[TrunkGroup, Tag("ss7 group")] | Annotated[SipGroup, Tag("sip group")], Discriminator(_kind_of_group)
+    Annotated[TrunkGroup, Tag("ss7 group")]
+    | Annotated[SipGroup, Tag("sip group")]
+    | Annotated[ToneGroup, Tag("tone group")],
+    Discriminator(_kind_of_group),
 ]
 
 
@@ -401,6 +409,14 @@ class Config(Section):
     @property
     def sip_groups(self) -> list[SipGroup]:
         return [group for group in self.trunk_groups if isinstance(group, SipGroup)]
+
+    @property
+    def tone_groups(self) -> list[ToneGroup]:
+        return [group for group in self.trunk_groups if isinstance(group, ToneGroup)]
+
+    @property
+    def circuit_groups(self) -> list[CircuitGroup]:
+        return [group for group in self.trunk_groups if not isinstance(group, SipGroup)]
 
     @property
     def phones(self) -> SipGroup | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
-from trunkline.config import access_rules, gateway_rules, sip_rules, ssutr2, tone_link_rules
+from trunkline.config import access_rules, gateway_rules, sip_rules, ssutr2, tone_link_rules, tone_rules
 from trunkline.config.findings import Where, quote, suggest
 from trunkline.config.model import LINES_GROUP, Config, Link, TrunkGroup
 from trunkline.config.values import at_home, format_cics
@@ -17,6 +17,7 @@ def mistakes(config: Config, line: Callable[[Where], int | None]) -> Remarks:
     yield from _trunk_groups(config)
     yield from gateway_rules.mistakes(config)
     yield from tone_link_rules.mistakes(config)
+    yield from tone_rules.mistakes(config)
     yield from _routes(config)
     yield from sip_rules.mistakes(config)
     yield from access_rules.mistakes(config)

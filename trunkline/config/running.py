@@ -9,9 +9,10 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from trunkline.config.gateways import GatewayLink
-from trunkline.config.model import AnyGroup, AnyLink, Config, Link, TrunkGroup
+from trunkline.config.model import AnyGroup, AnyLink, CircuitGroup, Config, Link, TrunkGroup
 from trunkline.config.sip import SipGroup, SipLink
 from trunkline.config.tone_links import ToneLink
+from trunkline.config.tones import ToneGroup
 
 
 class Remains(NamedTuple):
@@ -52,6 +53,8 @@ def character(group: AnyGroup) -> tuple[object, ...]:
     """What its calls in progress depend on."""
     if isinstance(group, SipGroup):
         return group.protocol, group.phones
+    if isinstance(group, ToneGroup):  # No. 4's signals mean other things in the other direction
+        return group.protocol, group.link, group.protocol == "ccitt4" and group.direction
     return group.protocol, group.point_code, group.media and (group.media.link, group.media.endpoints)
 
 
@@ -87,6 +90,8 @@ def beneath(link: AnyLink) -> str:
 def links_of(config: Config, group: AnyGroup) -> list[AnyLink]:
     if isinstance(group, SipGroup):
         return [link for link in config.sip_links if group.link in (None, link.name)]
+    if isinstance(group, ToneGroup):
+        return [link for link in config.tone_links if link.name == group.link]
     gateway = [link for link in config.links if group.media and link.name == group.media.link]
     return [*config.links_to(group.point_code), *gateway]
 
@@ -94,7 +99,7 @@ def links_of(config: Config, group: AnyGroup) -> list[AnyLink]:
 def merge(old: Config, file: Config, in_use: Mapping[str, Collection[int]] = {}) -> Config:
     """What is in force next. `in_use` has, for the groups that have said, the draining circuits that cannot go yet."""
     wanted = {group.name: group for group in file.trunk_groups}
-    claimed = {claim: group for group in file.ss7_groups for cic in group.cics for claim in _claims(group, cic)}
+    claimed = {claim: group for group in file.circuit_groups for cic in group.cics for claim in _claims(group, cic)}
     left: dict[str, tuple[int, ...]] = {}
     leaving: dict[str, AnyGroup] = {}
     for group in old.trunk_groups:
@@ -109,13 +114,13 @@ def merge(old: Config, file: Config, in_use: Mapping[str, Collection[int]] = {})
             left[group.name] = tuple(surplus)
             if not stays:
                 leaving[group.name] = _with_circuits(group, surplus)
-    taken = {claim for group in old.ss7_groups for cic in left.get(group.name, ()) for claim in _claims(group, cic)}
-    had = {group.name: set(group.cics) for group in old.ss7_groups}
+    taken = {claim for group in old.circuit_groups for cic in left.get(group.name, ()) for claim in _claims(group, cic)}
+    had = {group.name: set(group.cics) for group in old.circuit_groups}
     groups: list[AnyGroup] = []
     waiting: dict[str, tuple[int, ...]] = {}
     for group in file.trunk_groups:
         late = list(group.cics) if group.name in leaving else []
-        if taken and not late and isinstance(group, TrunkGroup):
+        if taken and not late and not isinstance(group, SipGroup):
             fresh = (cic for cic in group.cics if cic not in had.get(group.name, ()))
             late = [cic for cic in fresh if not taken.isdisjoint(_claims(group, cic))]
         if late:
@@ -138,15 +143,15 @@ def merge(old: Config, file: Config, in_use: Mapping[str, Collection[int]] = {})
     return InForce.model_construct(file.model_fields_set | found.keys(), **(dict(file) | found)) if found else file
 
 
-def _claims(group: TrunkGroup, cic: int) -> Iterator[tuple[object, ...]]:
+def _claims(group: CircuitGroup, cic: int) -> Iterator[tuple[object, ...]]:
     """What no two trunk groups may have at once."""
-    yield group.point_code, cic
-    if group.media:
+    yield group.link if isinstance(group, ToneGroup) else group.point_code, cic
+    if isinstance(group, TrunkGroup) and group.media:
         yield group.media.link, group.media.endpoint(cic).lower()
 
 
-def _awaited(group: AnyGroup, cic: int, claimed: Mapping[tuple[object, ...], TrunkGroup]) -> bool:
-    claims = _claims(group, cic) if isinstance(group, TrunkGroup) else ()
+def _awaited(group: AnyGroup, cic: int, claimed: Mapping[tuple[object, ...], CircuitGroup]) -> bool:
+    claims = () if isinstance(group, SipGroup) else _claims(group, cic)
     return any(claim in claimed and claimed[claim].name != group.name for claim in claims)
 
 
@@ -184,6 +189,8 @@ def stranded(config: Config) -> list[str]:
         kinds = {type(link) for link in links_of(config, group)}
         if isinstance(group, SipGroup):
             return SipLink in kinds
+        if isinstance(group, ToneGroup):
+            return any(link.name == group.link and link.circuits >= max(group.cics) for link in config.tone_links)
         return Link in kinds and (group.media is None or GatewayLink in kinds)
 
     return [name for name in remains(config).groups if not served(config.any_group(name))]

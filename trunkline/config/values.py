@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
-from trunkline.config.findings import NotBuilt, quote, suggest
+from trunkline.config.findings import quote, suggest
 from trunkline.config.sentinel import sentinel_parts
 from trunkline.timers import TIMERS
 from trunkline.wire.mtp3 import MAX_CIC, MAX_POINT_CODE
@@ -17,8 +17,6 @@ from trunkline.wire.mtp3 import MAX_CIC, MAX_POINT_CODE
 MOST_DIGITS = 32
 #: E.164 §6.1.
 MOST_SUBSCRIBER_DIGITS = 15
-
-_PLANNED_PROTOCOLS = ("ccitt4", "ccitt5", "ccitt5bis")
 
 T = TypeVar("T")
 
@@ -90,9 +88,8 @@ def one_of(*words: str) -> Callable[[object], str]:
 
 def protocol(value: object) -> str:
     word = text(value)
-    if re.sub(r"[ _-]", "", word.casefold()) in _PLANNED_PROTOCOLS:
-        raise NotBuilt(f"the protocol {quote(word)}", TIMERS)
-    return one_of(*TIMERS)(word)
+    plain = re.sub(r"[ _.-]|no\b", "", word.casefold())  # as in "CCITT No. 5 bis"
+    return plain if plain in TIMERS else one_of(*TIMERS)(word)
 
 
 yes_or_no = choice({"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False})

@@ -20,6 +20,8 @@ from trunkline.links.link import Link
 from trunkline.logic import is_new, logic_of, reloaded
 from trunkline.mail import Block, Command, Device, MediaRequest, Order, Reach, Send, ToGroup
 from trunkline.systems.group import Group
+from trunkline.systems.tones.group import Tones
+from trunkline.tone_mail import ToneOrder
 
 
 class CircuitView(NamedTuple):
@@ -52,6 +54,8 @@ class Exchange:
         self.links = {link.name: Link(config, link.name, f"{self.name}.{link.name}") for link in config.m3ua_links}
         #: What has been sent on each SIP or gateway link, for a scripted peer to take.
         self.outboxes: defaultdict[str, list[Send]] = defaultdict(list)
+        #: The same for each tone link.
+        self.tone_orders: defaultdict[str, list[ToneOrder]] = defaultdict(list)
         names = config.group_names if config.subscribers else [group.name for group in config.trunk_groups]
         self.store: dict[str, dict[int, bytes]] = {name: {} for name in names}
         self.access = Access(config, services)
@@ -68,7 +72,7 @@ class Exchange:
 
     def circuit(self, group: str, cic: int) -> CircuitView:
         owner = self._groups[group]
-        assert isinstance(owner, Group), "the lines have no circuits"
+        assert isinstance(owner, Group | Tones), "the lines have no circuits"
         circuit = owner.bank.circuits[cic]
         sets = circuit.local, circuit.remote, circuit.alarms, self._devices[group, cic]
         return CircuitView(circuit.condition, *(frozenset(map(str, each)) for each in sets))
@@ -209,6 +213,8 @@ class Exchange:
             for item in (item for entry in mail.pack(batch) for item in mail.unpack_link_mail(entry)):
                 if isinstance(item, Send):
                     self.outboxes[link].append(item)
+                elif isinstance(item, ToneOrder):
+                    self.tone_orders[link].append(item)
                 else:
                     self.links[link].transmit(item)
         for request in outputs.media:

@@ -8,6 +8,7 @@ from trunkline.lab.exchange import Exchange
 from trunkline.lab.far_end import FarEnd
 from trunkline.lab.gateway import Gateway
 from trunkline.lab.signals import Crossing
+from trunkline.lab.tone_end import ToneEnd
 from trunkline.lab.wire import Wire
 
 #: Rounds of work at one instant, after which the exchanges are taken to be answering each other for ever.
@@ -24,7 +25,7 @@ class Network:
         self.crossings: list[Crossing] = []
         self._exchanges: list[Exchange] = []
         self._wires: list[Wire] = []
-        self._gateways: list[Gateway] = []
+        self._gateways: list[Gateway | ToneEnd] = []
         self._far_wires: dict[FarEnd, Wire] = {}
 
     def exchange(self, config: Config | Mapping[str, object], services: Services | None = None) -> Exchange:
@@ -60,6 +61,14 @@ class Network:
         self._gateways.append(gateway := Gateway(exchange, link, self.settle))
         self.settle()
         return gateway
+
+    def tone_end(self, exchange: Exchange, link: str, *, reset: bool = True) -> ToneEnd:
+        """Put a scripted far end on a tone link, with no audio. With `reset` it answers the first clear-forwards."""
+        self._gateways.append(far := ToneEnd(self, exchange, link))
+        self.settle()
+        if reset:
+            far.acknowledges_resets()
+        return far
 
     def wire(self, far_end: FarEnd) -> Wire:
         return self._far_wires[far_end]

@@ -91,10 +91,21 @@ class Signal:
         return f"{self.name} cic {self.cic}{last} {detail}".rstrip()
 
 
+class ToneSignal(NamedTuple):
+    """A signal of No. 4, No. 5 or No. 5 bis, by its name."""
+
+    name: str
+    cic: int
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} cic {self.cic} {self.detail}".rstrip()
+
+
 class Crossing(NamedTuple):
     """A signal on its way from one exchange to another, which are given by name."""
 
     time: float
     sender: str
     receiver: str
-    signal: Signal
+    signal: Signal | ToneSignal

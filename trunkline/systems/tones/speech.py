@@ -1,0 +1,66 @@
+"""A leg's speech path, and the tones that the far caller hears where there is none."""
+
+from trunkline.calls.events import Media, Retry, Step, failure
+from trunkline.calls.legs import Leg
+from trunkline.circuits.circuit import Phase
+from trunkline.circuits.tone_bearer import Bearer
+from trunkline.config.tone_links import ToneLink
+from trunkline.systems.tones.machine import Machine
+from trunkline.systems.tones.stored import Audible, ToneCircuit
+from trunkline.tone_mail import Connect, Join, Party, Play
+from trunkline.wire.causes import Q850
+
+#: Hertz, cadence and level. Ringing is within the limits of E.180, and the test tone is that of Q.137 §5.5.1.
+_SOUNDS: dict[Audible, tuple[int, tuple[int, ...], float]] = {
+    Audible.NOTHING: (0, (), -10.0),
+    Audible.RINGING: (425, (1000, 4000), -10.0),
+    Audible.UNOBTAINABLE: (400, (), -10.0),
+    Audible.TEST_TONE: (800, (), 0.0),
+}
+
+
+class SpeechPaths(Machine):
+    def bearer(self, cic: int) -> Bearer:
+        link = self.config.any_link(self.group.link)
+        assert isinstance(link, ToneLink)
+        return Bearer(link, cic)
+
+    def join(self, circuit: ToneCircuit) -> Join:
+        return Join.SPEECH
+
+    def negotiate(self, circuit: ToneCircuit, leg: Leg, media: Media) -> None:
+        bearer = self.bearer(circuit.cic)
+        if media.step is Step.ANSWER and not bearer.usable(media):
+            reason = f"{self.group.name}: the other leg has no G.711"
+            self.release(circuit, failure(Q850.BEARER_CAPABILITY_NOT_IMPLEMENTED, reason, Retry.NEXT_GROUP))
+            return
+        party, reply = bearer.hear(media, circuit.line.party)
+        if reply:
+            self.turn.tell(leg, reply)
+        self.connect(circuit, party)
+
+    def connect(self, circuit: ToneCircuit, party: Party | None) -> None:
+        line, join = circuit.line, self.join(circuit) if party else Join.SPEECH
+        if (party, join) != (line.party, line.join):
+            line.party, line.join = party, join
+            if line.call:
+                self.order(Connect(circuit.cic, line.call, party, join))
+        self.ring(circuit)
+
+    def ring(self, circuit: ToneCircuit) -> None:
+        """The called side plays its own ringing tone, if it has a speech path yet."""
+        line = circuit.line
+        if circuit.phase is Phase.IN_ALERTING and not line.through:
+            self.play(circuit, Audible.RINGING if line.alerting and not line.party else Audible.NOTHING)
+
+    def play(self, circuit: ToneCircuit, audible: Audible) -> None:
+        if audible is not circuit.line.audible:
+            circuit.line.audible = audible
+            self.order(Play(circuit.cic, circuit.line.call, *_SOUNDS[audible]))
+
+    def restate_speech(self, circuit: ToneCircuit) -> None:
+        line = circuit.line
+        if line.party:
+            self.order(Connect(circuit.cic, line.call, line.party, line.join))
+        if line.audible:
+            self.order(Play(circuit.cic, line.call, *_SOUNDS[line.audible]))
