@@ -7,6 +7,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
@@ -18,13 +19,15 @@ from trunkline.wire import Malformed
 
 if TYPE_CHECKING:
     from trunkline.lab.capture import Fault, Message
+    from trunkline.lab.capture.national import National
     from trunkline.lab.capture.reader import Layer, Reader
     from trunkline.wire.explain import Explanation
 
 _Value = TypeVar("_Value")
 _LAYERS = (
     "Where hex starts: ethernet, sll, sll2, loopback, ip, sctp, m3ua, m2ua, m2pa, sip, mgcp, exported, mtp3, mtp2, "
-    "isup (at the CIC), isup-body (at the message type) or tup (at the heading). Detected unless given."
+    "isup (at the CIC), isup-body (at the message type), or tup or ssutr2 (at the heading). "
+    "Detected unless given."
 )
 
 
@@ -44,6 +47,15 @@ def decode(
     number: Annotated[
         str | None, typer.Option(help="Only the calls that have a number with these digits in it.", metavar="DIGITS")
     ] = None,
+    ssutr2: Annotated[bool, typer.Option("--ssutr2", help="Read TUP's service indicator as SSUTR2's.")] = False,
+    heading: Annotated[
+        list[str] | None,
+        typer.Option(help="SSUTR2, with this heading code, such as MIF=0x51. Repeat it for more.", metavar="NAME=CODE"),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", help="SSUTR2 where this exchange file has it, with its codes.", metavar="FILE"),
+    ] = None,
 ) -> None:
     """Explain hex, or a pcap or pcapng file."""
     from trunkline.lab.capture import views
@@ -57,7 +69,8 @@ def decode(
     if len(codes) > 2:
         raise Misuse("--point-code: a message has only two")
     calls = Calls("" if number is None else _option("--number", _digits, number))
-    reader, tally = Reader(), _Tally()
+    french = ssutr2 or (not config and (layer or "").lower() == "ssutr2")
+    reader, tally = Reader(_national(french, heading or [], config)), _Tally()
     with ExitStack() as stack:
         found, live = _open(stack, reader, source or [], _layer(layer), tally)
         messages = tally.explained(found, cics, codes)
@@ -89,6 +102,21 @@ def _digits(written: str) -> str:
     return digits
 
 
+def _national(everywhere: bool, written: list[str], file: Path | None) -> "National | None":
+    from trunkline.config import load, ssutr2
+    from trunkline.lab.capture.national import National
+    from trunkline.lab.headings import read_codes
+
+    if file is None:
+        given = _option("--heading", read_codes, ",".join(written)) if written else ()
+        return National.everywhere(ssutr2.table(given)) if everywhere or written else None
+    if everywhere or written:
+        raise Misuse("--config does not go with --ssutr2 or --heading: the file says where SSUTR2 is, and its codes")
+    if not (national := National.of(load(file))).between:
+        raise Misuse(f"--config: {quote(str(file))} has no SSUTR2 trunk group")
+    return national
+
+
 def _layer(name: str | None) -> "Layer | None":
     from trunkline.lab.capture.reader import Layer
 
@@ -107,7 +135,9 @@ def _open(
     named = [each for each in arguments if each == "-" or os.path.lexists(each)]
     if len(arguments) > 1 or (arguments and not named):
         try:
-            return sources.from_pieces(reader, pasted.from_arguments(arguments), layer, tally.guessed), False
+            return sources.from_pieces(
+                reader, pasted.from_arguments(arguments, reader.national), layer, tally.guessed
+            ), False
         except Malformed as error:
             if named:
                 raise Misuse("give one file, or hex; mergecap joins captures") from None

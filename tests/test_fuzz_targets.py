@@ -32,6 +32,7 @@ def broken(*_):
         ("isup", "trunkline.wire.isup.codec.decode_options", broken, "planted"),
         ("isup_fields", "trunkline.wire.isup.fields.pack_digits", lambda _: b"", "changes when it is written"),
         ("tup", "trunkline.wire.tup._bits", lambda *_: 0, "changes when it is written"),
+        ("ssutr2", "trunkline.wire.tup._bits", lambda *_: 0, "changes when it is written"),
         ("m3ua", "trunkline.wire.m3ua.split", lambda _: ([], b"", None), "framing lost"),
         ("link", "trunkline.links.link._covers", broken, "planted"),
         ("sip", "trunkline.wire.sip.body.write", lambda *_: ([], b""), "changes when it is written"),

@@ -228,7 +228,7 @@ def test_a_capture_by_number_has_the_whole_call_though_the_digits_come_one_by_on
     caller_clears(net, 2, net.east.expects("IAM").cic, protocol)
     caller_clears(net, 2, ring(net, 2, protocol=protocol), protocol)
     kept = frames(pages(net.paris.history), ["west"], (), ByNumber(("455500002",)))
-    names = [in_words(protocol, frame.step).name for frame in kept]
+    names = [in_words(*frame).name for frame in kept]
     assert names == (["IAM", "SAM", "SAM", "REL", "RLC"] if protocol == "isup" else ["IAM", "SAM", "SAO", "CLF", "RLG"])
 
 

@@ -3,26 +3,41 @@
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from actors.store import Store, entry_time
 from cluster.history import reading
-from cluster.history.moments import WITH_GATEWAY, in_words
+from cluster.history.moments import WITH_GATEWAY, headings_of, in_words
 from trunkline.calls.history import Kind, Page, Step, call_of
 from trunkline.config import Config
 from trunkline.config.gateways import GatewayLink
 from trunkline.config.model import AnyLink
 from trunkline.lab.capture.writer import Writer
 from trunkline.wire.mtp3 import UserPart
+from trunkline.wire.ssutr2 import Headings, Type
 
 _MESSAGES = Kind.RECEIVED, Kind.SENT, *WITH_GATEWAY
 #: How the messages start that have a call's numbers, and those that add digits to the called one.
 _ADDRESSES = {"isup": (b"\x01", b"\x04"), "tup": (b"\x11", b"\x21", b"\x12"), "sip": (b"INVITE ", b"REGISTER ")}
 _MORE_DIGITS = {"isup": (b"\x02",), "tup": (b"\x31", b"\x41"), "sip": ()}
+_USER_PARTS = {"isup": UserPart.ISUP, "tup": UserPart.TUP, "ssutr2": UserPart.TUP}
 #: Calls that a filter by number remembers, and the messages of each that it holds until its number is known.
 _MOST_CALLS, _MOST_HELD = 100_000, 16
 #: The address of a link that the exchange has no more.
 _UNKNOWN = "", 0
+
+
+@lru_cache(64)
+def _french_starts(headings: Headings) -> tuple[tuple[bytes, ...], ...]:
+    wanted = (Type.MIF, Type.IFG), (Type.MSA, Type.MSS)
+    return tuple(tuple(bytes((code,)) for code, kind in headings.types.items() if kind in each) for each in wanted)
+
+
+def _starts(page: Page) -> tuple[tuple[bytes, ...], ...]:
+    if page.protocol == "ssutr2":
+        return _french_starts(headings_of(page))
+    return _ADDRESSES.get(page.protocol, ()), _MORE_DIGITS.get(page.protocol, ())
 
 
 class Frame(NamedTuple):
@@ -87,17 +102,17 @@ class ByNumber:
         return call
 
     def __call__(self, frame: Frame) -> list[Frame]:
-        step, protocol = frame.step, frame.page.protocol
+        page, step = frame
         call = self._call(step.leg)
         if step.kind is Kind.BEGUN and step.content:  # a forwarded call, or a phone's
             self._calls[call_of(step.leg)] = self._call(step.content.decode(errors="replace"))
-        if step.kind in (Kind.RECEIVED, Kind.SENT) and not call.wanted and protocol in _ADDRESSES:
-            numbers = []
-            if step.content.startswith(_ADDRESSES[protocol]):
-                numbers = in_words(protocol, step).numbers
+        if step.kind in (Kind.RECEIVED, Kind.SENT) and not call.wanted:
+            (addresses, more_digits), numbers = _starts(page), []
+            if step.content.startswith(addresses):
+                numbers = in_words(page, step).numbers
                 call.called = call.called or "".join(numbers[:1])
-            elif step.kind is Kind.RECEIVED and step.content.startswith(_MORE_DIGITS[protocol]):
-                call.called += "".join(in_words(protocol, step).numbers)
+            elif step.kind is Kind.RECEIVED and step.content.startswith(more_digits):
+                call.called += "".join(in_words(page, step).numbers)
             call.wanted = any(number.lstrip("+").startswith(self._starts) for number in (call.called, *numbers))
         if call.wanted:
             held, call.held = call.held, []
@@ -143,10 +158,11 @@ class Framer:
             host, port, link = step.detail.split(" ", 2)
             ours = self._links[link].address[1:3] if link in self._links else _UNKNOWN
             self._packet(page.when, "sip", [(host, int(port)), ours][::order], step.content)
-        elif page.protocol:
+        elif page.protocol in _USER_PARTS:
             opc, dpc = (page.point_code, self._home)[::order]
-            network, part = self._networks.get(page.point_code, 0), UserPart[page.protocol.upper()]
-            self._writer.ss7(page.when, opc, dpc, network, part, step.cic, step.content)
+            network, part = self._networks.get(page.point_code, 0), _USER_PARTS[page.protocol]
+            headings = headings_of(page) if page.protocol == "ssutr2" else None
+            self._writer.ss7(page.when, opc, dpc, network, part, step.cic, step.content, headings)
 
     def _packet(self, when: float, protocol: str, ends: list[tuple[str, int]], octets: bytes) -> None:
         self._writer.packet(when, protocol, ends[0], ends[1], octets)

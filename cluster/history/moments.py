@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from trunkline.calls.history import Kind, Page, Step
+from trunkline.config import ssutr2
 from trunkline.wire.explain import Explanation, explain, printable
+from trunkline.wire.ssutr2 import DEFAULT, Headings
 
 INWARD = Kind.RECEIVED, Kind.FROM_GATEWAY, Kind.FROM_LINE
 OUTWARD = Kind.SENT, Kind.TO_GATEWAY, Kind.TO_LINE
@@ -19,11 +21,18 @@ class Moment(NamedTuple):
     words: Explanation
 
 
-def in_words(protocol: str, step: Step) -> Explanation:
+def headings_of(page: Page) -> Headings:
+    try:
+        return ssutr2.table(page.headings)
+    except ValueError:  # the page is damaged
+        return DEFAULT
+
+
+def in_words(page: Page, step: Step) -> Explanation:
     if step.kind in WITH_GATEWAY:
         return explain("mgcp", step.content)
     if step.kind in (Kind.RECEIVED, Kind.SENT):
-        return explain(protocol, step.content)
+        return explain(page.protocol, step.content, headings_of(page))
     return Explanation(printable(step.content.decode(errors="replace")), printable(step.detail))
 
 
@@ -35,4 +44,4 @@ def moments(pages: Iterable[Page]) -> Iterator[Moment]:
         timed.append((latest[page.group], page))
     for when, page in sorted(timed, key=lambda each: each[0]):
         for step in page.steps:
-            yield Moment(when, page.group, step, in_words(page.protocol, step))
+            yield Moment(when, page.group, step, in_words(page, step))

@@ -3,7 +3,8 @@
 from contextlib import suppress
 from functools import partial
 
-from trunkline.wire import Malformed, isup, m3ua, tup
+from trunkline.wire import Malformed, isup, m3ua, ssutr2, tup
+from trunkline.wire.explain import explain
 from trunkline.wire.isup import fields
 from trunkline.wire.ranges import Range
 
@@ -38,6 +39,16 @@ def isup_fields(octets):
 def tup_message(octets):
     # We read 16 address signals, and never send that many.
     _round_trip(tup.decode_body, tup.encode_body, octets, may_not_fit=True)
+
+
+#: Each message has the default heading of the next.
+_ROTATED = ssutr2.Headings(dict(zip(ssutr2.Type.__members__, [*list(ssutr2.Type)[1:], ssutr2.Type.MIF], strict=True)))
+
+
+def ssutr2_message(octets):
+    for headings in (ssutr2.DEFAULT, _ROTATED):
+        _round_trip(headings.decode, headings.encode, octets, may_not_fit=True)
+        explain("ssutr2", octets, headings)
 
 
 def m3ua_stream(octets):

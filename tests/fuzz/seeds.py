@@ -7,7 +7,7 @@ from tests.flows import caller_clears, connect, ring, words
 from tests.fuzz.exchange import SIDES, Action, step
 from tests.fuzz.link import ROLES
 from trunkline import mail
-from trunkline.lab import Transit, conformance
+from trunkline.lab import Transit, conformance, ssutr2
 from trunkline.wire import Malformed, m3ua
 from trunkline.wire.m3ua import Kind, Tag, word
 from trunkline.wire.mtp3 import UserPart, join_cic
@@ -44,6 +44,12 @@ def isup_parameters():
 
 def tup_messages():
     return [signal.octets for signal in _signals("tup")]
+
+
+def ssutr2_messages():
+    """Those with fields of their own, each bare heading, and TUP's, whose fields the others have."""
+    own = ssutr2.itx(1, 1, 300), ssutr2.cht(1, 2, b"\7"), ssutr2.txa(1, 1), ssutr2.signal("MUP", 1, b"hello")
+    return [*(signal.octets for signal in own), *(bytes((kind,)) for kind in ssutr2.Type), *tup_messages()]
 
 
 def m3ua_streams():

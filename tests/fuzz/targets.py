@@ -25,6 +25,7 @@ TARGETS = {
     "isup": Target(codecs.isup_message, seeds.isup_messages, 3000),
     "isup_fields": Target(codecs.isup_fields, seeds.isup_parameters, 3000),
     "tup": Target(codecs.tup_message, seeds.tup_messages, 3000),
+    "ssutr2": Target(codecs.ssutr2_message, seeds.ssutr2_messages, 3000),
     "m3ua": Target(codecs.m3ua_stream, seeds.m3ua_streams, 2000),
     "link": Target(link.link_stream, seeds.link_streams, 2000, weight=2, most_octets=10_000),
     "sip": Target(sip.message, sip.messages, 1500, weight=2, most_octets=20_000),

@@ -1,4 +1,4 @@
-"""Messages into calls: by circuit for ISUP and TUP, by Call-ID for SIP, and by call id for MGCP.
+"""Messages into calls: by circuit for SS7, by Call-ID for SIP, and by call id for MGCP.
 
 A call here is what one pair of exchanges sees. Nothing on the wire ties the two legs of a transit call together.
 """
@@ -16,8 +16,10 @@ from trunkline.wire.sip.message import Response, parse
 MOST_MESSAGES = 200
 #: Nanoseconds for which a SIP or MGCP call that has ended takes repeats, and the copies that a proxy passes on.
 _LINGER = 5 * 10**9
-_SEIZING, _MORE_DIGITS, _FREEING = {"IAM", "IAI"}, {"SAM", "SAO"}, {"RLC", "RLG"}
+_SEIZING, _MORE_DIGITS, _FREEING = {"IAM", "IAI", "MIF"}, {"SAM", "SAO", "MSA", "MSS"}, {"RLC", "RLG", "LIG"}
 _ACKNOWLEDGING = {"BLA", "UBA", "GRA", "CGBA", "CGUA", "CQR", "UCIC", "UPA", "MBA", "MUA", "HBA", "HUA", "SBA", "SUA"}
+_ACKNOWLEDGING |= {"DBA", "RZA"}
+_ON_CIRCUITS = "isup", "tup", "ssutr2"
 _CHALLENGES = (401, 407)
 
 
@@ -81,7 +83,7 @@ class Calls:
         return taken
 
     def _store(self, call: Call) -> None:
-        if call.ended and call.protocol in ("isup", "tup"):
+        if call.ended and call.protocol in _ON_CIRCUITS:
             self._closed.append(call)
             return
         if len(call.messages) >= MOST_MESSAGES:
@@ -93,7 +95,7 @@ class Calls:
         """The call, taken out of its table. None for a message that belongs to none."""
         now = message.origin.time or 0
         self._lingering.forget_while(lambda call: now - call.time > _LINGER)
-        follow = {"isup": self._on_circuit, "tup": self._on_circuit, "sip": self._in_dialog, "mgcp": self._at_gateway}
+        follow = {**dict.fromkeys(_ON_CIRCUITS, self._on_circuit), "sip": self._in_dialog, "mgcp": self._at_gateway}
         try:
             call = follow[message.protocol](message, words) if message.protocol in follow else None
         except Malformed:

@@ -19,6 +19,7 @@ class Tag(IntEnum):
     PORT_TYPE = 24
     SOURCE_PORT = 25
     DESTINATION_PORT = 26
+    PROTOCOL_TEXT = 33
 
 
 def tagged(tag: Tag, value: bytes = b"") -> bytes:

@@ -43,13 +43,13 @@ _explain_signal = lru_cache(256)(explain)
 
 class Message(NamedTuple):
     origin: Origin
-    #: isup, tup, sip or mgcp; or the carrier whose own message it is: m3ua, m2ua, m2pa, mtp2 or mtp3.
+    #: isup, tup, ssutr2, sip or mgcp; or the carrier whose own message it is: m3ua, m2ua, m2pa, mtp2 or mtp3.
     protocol: str
-    #: Of ISUP and TUP, from the type or heading onward.
+    #: Of a user part, from the type or heading onward.
     octets: bytes
     label: Label | None = None
     cic: int | None = None
-    #: A carrier's own message comes explained.
+    #: A carrier's own message comes explained, and so does SSUTR2's, whose headings vary.
     words: Explanation | None = None
 
     def explained(self) -> Explanation:
@@ -60,6 +60,8 @@ class Message(NamedTuple):
         """Its CIC, and for a group message those after it that it covers."""
         if self.cic is None:
             return range(0)
+        if self.protocol == "ssutr2":  # it has no group messages (GTX7 §2.2.10)
+            return range(self.cic, self.cic + 1)
         try:
             group = Signal(UserPart[self.protocol.upper()], self.cic, self.octets).range
         except Malformed:

@@ -5,34 +5,38 @@ from contextlib import suppress
 from trunkline.lab.capture import exported, ip, mtp, sctp, sigtran, texts
 from trunkline.lab.capture.findings import Message, Origin
 from trunkline.lab.capture.links import ip_inside
+from trunkline.lab.capture.national import National
 from trunkline.lab.capture.reader import LINK_TYPES, Layer, Reader
 from trunkline.wire import Malformed, isup, m3ua, tup
+from trunkline.wire.explain import MALFORMED
 from trunkline.wire.isup.tables import TYPES
 
 _OVER_IP = Layer.ETHERNET, Layer.SLL, Layer.SLL2, Layer.LOOPBACK, Layer.IP
 #: These have no mark of their own. The likeliest is first.
 _BARE = Layer.MTP3, Layer.MTP2, Layer.ISUP, Layer.ISUP_BODY, Layer.TUP
+_BARE_SSUTR2 = Layer.MTP3, Layer.MTP2, Layer.SSUTR2, Layer.ISUP, Layer.ISUP_BODY
 _SHORTEST_ETHERNET, _CHECK_OCTETS = 60, 4
 
 
-def exact(octets: bytes) -> list[Layer]:
+def exact(octets: bytes, national: National | None = None) -> list[Layer]:
     """The layers as which every octet is accounted for, the likeliest first."""
     if marked := _marked(octets, whole=True):
         return [marked]
-    return _bare(octets, exactly=True)
+    return _bare(octets, national, exactly=True)
 
 
-def likely(octets: bytes) -> list[Layer]:
+def likely(octets: bytes, national: National | None = None) -> list[Layer]:
     """Failing an exact fit: with too few octets or too many, or for a user part that we do not read."""
-    if layers := exact(octets):
+    if layers := exact(octets, national):
         return layers
     if marked := _marked(octets, whole=False):
         return [marked]
-    return _bare(octets, exactly=False)
+    return _bare(octets, national, exactly=False)
 
 
-def _bare(octets: bytes, *, exactly: bool) -> list[Layer]:
-    found = ((layer, _message(layer, octets)) for layer in _BARE)
+def _bare(octets: bytes, national: National | None, *, exactly: bool) -> list[Layer]:
+    layers = _BARE_SSUTR2 if national and national.unlabelled else _BARE
+    found = ((layer, _message(layer, octets, national)) for layer in layers)
     fitting = {layer: message for layer, message in found if message and _fits(message, layer, exactly=exactly)}
     return sorted(fitting, key=lambda layer: _unusual(fitting[layer], layer, octets))
 
@@ -74,8 +78,8 @@ def _is_ip(octets: bytes, frame_length: int, *, whole: bool) -> bool:
     return packet.protocol in ip.TRANSPORTS and (not whole or (padded and not packet.missing))
 
 
-def _message(layer: Layer, octets: bytes) -> Message | None:
-    found = Reader().piece(0, layer, octets)
+def _message(layer: Layer, octets: bytes, national: National | None) -> Message | None:
+    found = Reader(national).piece(0, layer, octets)
     return found[0] if found and isinstance(found[0], Message) else None
 
 
@@ -93,6 +97,8 @@ def _fits(message: Message, layer: Layer, *, exactly: bool) -> bool:
     except Malformed:
         return False
     words = message.explained()
+    if message.protocol == "ssutr2":  # its reader already insists on the length
+        return words.name != MALFORMED and words.name.isalpha()
     return not exactly and (
         message.protocol == "mtp2" or bool({words.name, words.summary} & {*mtp.OTHER_PARTS.values()})
     )

@@ -3,9 +3,11 @@
 import codecs
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 from trunkline.lab.capture import guess
+from trunkline.lab.capture.national import National
 from trunkline.wire import Malformed
 
 _COMMENT = re.compile(r"(?:#|//|/\*).*")
@@ -30,17 +32,17 @@ def text_of(octets: bytes) -> str:
     return octets.decode("utf-16" if wide else "utf-8-sig", "replace")
 
 
-def from_arguments(arguments: Sequence[str]) -> list[bytes]:
+def from_arguments(arguments: Sequence[str], national: National | None = None) -> list[bytes]:
     """They are one message, unless each is plainly one of its own."""
     if any("\n" in each or _starts_dump(each) for each in arguments):
-        return from_text("\n".join(arguments))
+        return from_text("\n".join(arguments), national)
     parts = [_plain(each) for each in arguments]
     whole = b"".join(parts)
-    several = not guess.exact(whole) and all(len(part) > 2 and guess.exact(part) for part in parts)
+    several = not guess.exact(whole, national) and all(len(part) > 2 and guess.exact(part, national) for part in parts)
     return parts if several else [whole] * bool(whole)
 
 
-def from_text(text: str) -> list[bytes]:
+def from_text(text: str, national: National | None = None) -> list[bytes]:
     """Raises `Malformed` with the number of a line that is not hex."""
     lines = list(enumerate(text.splitlines(), 1))
     if any(_starts_dump(line) for _, line in lines):
@@ -48,7 +50,7 @@ def from_text(text: str) -> list[bytes]:
     messages = []
     for blank, paragraph in groupby(lines, lambda each: not each[1].strip()):
         if not blank:
-            messages += _paragraph([octets for each in paragraph if (octets := _numbered(*each))])
+            messages += _paragraph([octets for each in paragraph if (octets := _numbered(*each))], national)
     return messages
 
 
@@ -72,15 +74,15 @@ def _plain(text: str) -> bytes:
     return bytes.fromhex("".join(digits))
 
 
-def _paragraph(lines: list[bytes]) -> list[bytes]:
+def _paragraph(lines: list[bytes], national: National | None) -> list[bytes]:
     """One message that was wrapped, or one on each line."""
     if len(lines) < 2:
         return lines
-    whole = b"".join(lines)
+    whole, exact = b"".join(lines), partial(guess.exact, national=national)
     wrapped = len({len(line) for line in lines[:-1]}) == 1 and len(lines[-1]) <= len(lines[0])
-    if len(whole) > _LONGEST or all(len(line) > 2 and guess.exact(line) for line in lines):
+    if len(whole) > _LONGEST or all(len(line) > 2 and exact(line) for line in lines):
         return lines
-    return [whole] if guess.exact(whole) or (wrapped and not any(map(guess.exact, lines[:2]))) else lines
+    return [whole] if exact(whole) or (wrapped and not any(map(exact, lines[:2]))) else lines
 
 
 def _starts_dump(line: str) -> bool:

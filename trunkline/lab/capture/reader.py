@@ -10,6 +10,7 @@ from trunkline.lab.capture.exported import Tag
 from trunkline.lab.capture.files import Frame
 from trunkline.lab.capture.findings import Fault, Message, Origin
 from trunkline.lab.capture.links import LinkType, ip_inside
+from trunkline.lab.capture.national import National, marked
 from trunkline.lab.capture.streams import SIP
 from trunkline.lab.capture.tcp import Connections
 from trunkline.wire import Malformed, m3ua
@@ -39,6 +40,7 @@ class Layer(StrEnum):
     ISUP_BODY = "isup-body"
     #: At the heading.
     TUP = "tup"
+    SSUTR2 = "ssutr2"
 
 
 LINK_TYPES = {
@@ -64,7 +66,8 @@ def read(stream: IO[bytes]) -> Iterator[Message | Fault]:
 
 
 class Reader:
-    def __init__(self) -> None:
+    def __init__(self, national: National | None = None) -> None:
+        self.national = national or National()
         self._found: list[Message | Fault] = []
         self._fragments = ip.Fragments(self._found.append)
         self._associations = sctp.Associations(self._found.append)
@@ -107,7 +110,7 @@ class Reader:
         return self._taken()
 
     def _taken(self) -> list[Message | Fault]:
-        taken = self._found.copy()
+        taken = [self.national.read(each) if type(each) is Message else each for each in self._found]
         self._found.clear()
         return taken
 
@@ -123,8 +126,8 @@ class Reader:
         elif layer is Layer.ISUP:
             cic, body = split_cic(UserPart.ISUP, 0, octets)
             self._keep(Message(origin, "isup", body, cic=cic))
-        elif layer in (Layer.ISUP_BODY, Layer.TUP):
-            self._keep(Message(origin, "tup" if layer is Layer.TUP else "isup", octets))
+        elif layer in (Layer.ISUP_BODY, Layer.TUP, Layer.SSUTR2):
+            self._keep(Message(origin, layer.value.removesuffix("-body"), octets))
         else:
             several, rest, impossible = m3ua.split(octets)
             for each in several if several and not rest and impossible is None else [octets]:
@@ -152,7 +155,10 @@ class Reader:
             exported.end(values, Tag.IPV4_SOURCE, Tag.IPV6_SOURCE, Tag.SOURCE_PORT),
             exported.end(values, Tag.IPV4_DESTINATION, Tag.IPV6_DESTINATION, Tag.DESTINATION_PORT),
         )
-        if layer := _DISSECTORS.get(values.get(Tag.DISSECTOR, b"").rstrip(b"\0").decode("latin-1")):
+        layer = _DISSECTORS.get(values.get(Tag.DISSECTOR, b"").rstrip(b"\0").decode("latin-1"))
+        if layer is Layer.MTP3 and Tag.PROTOCOL_TEXT in values:
+            self._keep(marked(mtp.level_3(origin, octets), values[Tag.PROTOCOL_TEXT]))
+        elif layer:
             self._layer(origin, layer, octets)
         else:
             self._unnamed(origin, octets)

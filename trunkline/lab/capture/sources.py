@@ -32,7 +32,7 @@ def from_stream(reader: Reader, stream: IO[bytes], layer: Layer | None, guessed:
         raise Malformed("it is neither a pcap or pcapng file nor hex")
     if len(octets) > MOST_TEXT:
         raise Malformed(f"it is no capture, and hex is limited to {MOST_TEXT >> 20} MiB: make a capture with text2pcap")
-    return from_pieces(reader, pasted.from_text(text), layer, guessed)
+    return from_pieces(reader, pasted.from_text(text, reader.national), layer, guessed)
 
 
 def from_pieces(
@@ -45,9 +45,9 @@ def from_pieces(
 
 def _pieces(reader: Reader, pieces: list[bytes], layer: Layer | None, guessed: Guessed) -> Iterator[Message | Fault]:
     # What is pasted together is mostly of one kind.
-    votes = Counter(each for octets in pieces[:_VOTERS] for each in guess.likely(octets))
+    votes = Counter(each for octets in pieces[:_VOTERS] for each in guess.likely(octets, reader.national))
     for number, octets in enumerate(pieces, 1):
-        layers = [layer] if layer else guess.likely(octets)
+        layers = [layer] if layer else guess.likely(octets, reader.national)
         if not layers:
             reader.frames += 1
             yield Fault(number, f"its {len(octets)} octets fit no layer; name one with --layer to learn what is wrong")

@@ -5,13 +5,15 @@ from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import IO
 
+from trunkline.lab.capture import national
 from trunkline.lab.capture.exported import UDP_PORTS, Tag, tagged
 from trunkline.lab.capture.links import LinkType
 from trunkline.wire.mtp3 import MAX_CIC, MAX_POINT_CODE, join_cic
+from trunkline.wire.ssutr2 import Headings
 
 #: Wireshark refuses a file with a longer frame.
 _LONGEST_FRAME = 262_144
-_MTP3 = tagged(Tag.DISSECTOR, b"mtp3") + tagged(Tag.END)
+_MTP3, _END = tagged(Tag.DISSECTOR, b"mtp3"), tagged(Tag.END)
 
 
 class Writer:
@@ -21,12 +23,23 @@ class Writer:
         self._file = file
         file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _LONGEST_FRAME, LinkType.EXPORTED))
 
-    def ss7(self, when: float, opc: int, dpc: int, network: int, user_part: int, cic: int, octets: bytes) -> None:
-        """`octets` go from the message type or heading onward."""
+    def ss7(
+        self,
+        when: float,
+        opc: int,
+        dpc: int,
+        network: int,
+        user_part: int,
+        cic: int,
+        octets: bytes,
+        headings: Headings | None = None,
+    ) -> None:
+        """`octets` go from the message type or heading onward. `headings` mark the message as SSUTR2's."""
         if not (0 <= opc <= MAX_POINT_CODE and 0 <= dpc <= MAX_POINT_CODE and 0 <= cic <= MAX_CIC):
             raise ValueError(f"OPC {opc}, DPC {dpc} and CIC {cic} do not fit an ITU label")
         label = struct.pack("<BI", network << 6 | user_part, dpc | opc << 14 | (cic & 15) << 28)
-        self._frame(when, _MTP3 + label + join_cic(user_part, cic, octets))
+        mark = tagged(Tag.PROTOCOL_TEXT, national.mark(octets, headings)) if headings and octets else b""
+        self._frame(when, _MTP3 + mark + _END + label + join_cic(user_part, cic, octets))
 
     def packet(
         self, when: float, protocol: str, source: tuple[str, int], destination: tuple[str, int], octets: bytes

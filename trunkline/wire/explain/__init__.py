@@ -1,21 +1,30 @@
-"""One ISUP, TUP, SIP or MGCP message in words, for people."""
+"""One ISUP, TUP, SSUTR2, SIP or MGCP message in words, for people."""
 
 from trunkline.wire import Malformed
-from trunkline.wire.explain import isup, mgcp, sip, tup
+from trunkline.wire.explain import isup, mgcp, sip, ssutr2, tones, tup
 from trunkline.wire.explain.words import MALFORMED, Explanation, cause_in_words, printable
+from trunkline.wire.ssutr2 import DEFAULT, Headings
+from trunkline.wire.tones.signals import System
 
 __all__ = ["MALFORMED", "Explanation", "cause_in_words", "explain", "printable"]
 
 _EXPLAINERS = {"isup": isup.explain, "tup": tup.explain, "sip": sip.explain, "mgcp": mgcp.explain}
+_EXPLAINERS |= dict.fromkeys(System, tones.explain)
 _LONGEST_SUMMARY = 160
 
 
-def explain(protocol: str, octets: bytes) -> Explanation:
-    """ISUP and TUP go from the type or heading onward. It never raises, and its text has no control character."""
+def explain(protocol: str, octets: bytes, headings: Headings = DEFAULT) -> Explanation:
+    """SS7's go from the type or heading onward. It never raises, and its text has no control character.
+
+    `headings` are for SSUTR2.
+    """
     try:
-        if protocol not in _EXPLAINERS:
-            raise Malformed(f"{protocol!r} is none of {', '.join(_EXPLAINERS)}")
-        found = _EXPLAINERS[protocol](bytes(octets))
+        if protocol == "ssutr2":
+            found = ssutr2.explain(bytes(octets), headings)
+        elif protocol in _EXPLAINERS:
+            found = _EXPLAINERS[protocol](bytes(octets))
+        else:
+            raise Malformed(f"{protocol!r} is none of {', '.join(_EXPLAINERS)}, ssutr2")
     except Malformed as error:
         found = Explanation(MALFORMED, str(error))
     summary = printable(found.summary)

@@ -143,6 +143,12 @@ def _fields(m: tup.Message) -> _Fields:
 def explain(octets: bytes) -> Explanation:
     m = tup.decode_body(octets)
     title = _TITLES.get(m.name, "unknown")
+    found = described(m, title)
+    return Explanation(m.name, found.summary, [("heading", title), *found.fields], found.numbers)
+
+
+def described(m: tup.Message, title: str) -> Explanation:
+    """All but its name and its heading."""
     said = [(label, text) for label, text in _fields(m).items() if text]
     summary = said[0][1] if said else title if m.type & 15 == _FAILURES else ""
     signals = []
@@ -158,4 +164,4 @@ def explain(octets: bytes) -> Explanation:
         summary = "subscriber free" * m.free
     elif isinstance(m, tup.Opaque):
         summary = f"{title} message"
-    return Explanation(m.name, summary, [("heading", title), *said], [words.digits(each) for each in signals])
+    return Explanation("", summary, said, [words.digits(each) for each in signals])
