@@ -12,7 +12,7 @@ from cluster.chaos.promises import MAY_COST, Fault, parse_faults
 from cluster.failure import Misuse
 from trunkline.config import from_mapping
 from trunkline.lab import Signal
-from trunkline.lab.load.dialects import DIALECTS
+from trunkline.lab.load.french import dialect_of
 from trunkline.lab.transit import Transit
 
 CIRCUITS = 8
@@ -27,7 +27,7 @@ class Rig:
         settings, self.ledger = {"cics": f"0-{CIRCUITS - 1}"}, Ledger()
         self.net = Transit(protocol, west=settings, east=settings)
         self.paris = self.net.paris
-        self.west, self.east = (FarEnd(name, CIRCUITS, DIALECTS[protocol], self.ledger) for name in ("west", "east"))
+        self.west, self.east = (FarEnd(name, CIRCUITS, dialect_of(protocol), self.ledger) for name in ("west", "east"))
         #: How many copies of the next signal that begins with this octet reach a far end.
         self.copies = {}
 

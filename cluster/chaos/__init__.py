@@ -1,7 +1,7 @@
 """`trunkline chaos`: faults under traffic, on an exchange of its own, judged by what the far ends saw.
 
     far_end -> connection -> traffic -> bench -> faults -> campaign, overload -> report
-       '-> ledger -> checks <- promises
+       '-> charging -> ledger -> checks <- promises
 
 The far ends and the checks are pure. Their octets and their M3UA are the load generator's.
 This file is only the command, and imports the rest when it runs.
@@ -22,6 +22,7 @@ from cluster.failure import Failure, Misuse
 class Protocol(StrEnum):
     ISUP = "isup"
     TUP = "tup"
+    SSUTR2 = "ssutr2"
 
 
 _FAULTS_HELP = (

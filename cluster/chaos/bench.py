@@ -19,7 +19,7 @@ from cluster.chaos.ledger import Incident, Script
 from cluster.chaos.traffic import Traffic
 from cluster.failure import Failure
 from cluster.launch import Launched, free_port
-from trunkline.lab.load.dialects import DIALECTS
+from trunkline.lab.load.french import dialect_of
 
 #: The longest wait for anything, in seconds. It outlasts the exchange's audit and the timers that follow one.
 PATIENCE = 3 * AUDIT
@@ -47,7 +47,7 @@ def _unwinding_on_sigterm() -> Iterator[None]:
 @contextmanager
 def open_bench(pairs: list[Pair], protocol: str, script: Callable[[], Script], **settings: object) -> Iterator["Bench"]:
     ports = {"west": free_port(), "east": free_port()}
-    traffic = Traffic(pairs, DIALECTS[protocol], ports, script)
+    traffic = Traffic(pairs, dialect_of(protocol), ports, script)
     with (
         _unwinding_on_sigterm(),
         tempfile.TemporaryDirectory(prefix="trunkline-chaos-") as folder,

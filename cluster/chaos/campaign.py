@@ -51,6 +51,7 @@ def run_faults(plan: Plan, progress: Callable[[str], None]) -> dict[str, Any]:
     rounds: list[Round] = []
     pairs = pairs_for(plan.rate, plan.held)
     with open_bench(pairs, plan.protocol, script) as bench:
+        bench.traffic.charging = True
         deadline = time.monotonic() + MOST_SECONDS
         for fault in schedule(plan):
             # Half of the calls are kept in hand, so that the limit cannot end the traffic in mid-round.
@@ -107,6 +108,11 @@ def conclude(bench: Bench, rounds: list[Round]) -> dict[str, Any]:
     return {
         "calls_placed": len(ledger.calls),
         **_counts(judged),
+        "units": {
+            "charged": sum(call.units_charged for call in ledger.calls.values()),
+            "acknowledged": sum(call.units_acknowledged for call in ledger.calls.values()),
+            "recorded": sum(entry.units for entries in records.by_number.values() for entry in entries),
+        },
         "calls_not_placed": dict(+ledger.unplaced),
         "driver_longest_step_ms": _ms(bench.traffic.longest_step),
         "kinds": {str(kind): _row([each for each in judged if each[0].kind == kind]) for kind in kinds},

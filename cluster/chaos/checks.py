@@ -50,11 +50,14 @@ class Records:
         answered: bool
         cause: int
         cut_short: bool
+        units: int
+        units_unacknowledged: int
 
     def __init__(self, records: Iterable[CallRecord]) -> None:
         self.by_number: dict[str, list[Records.Entry]] = {}
         for each in records:
-            entry = self.Entry(each.answered is not None, each.cause, bool(each.cut_short))
+            units = each.units, each.units_unacknowledged
+            entry = self.Entry(each.answered is not None, each.cause, bool(each.cut_short), *units)
             self.by_number.setdefault(each.called, []).append(entry)
 
 
@@ -127,6 +130,12 @@ def _call_harms(call: Call, round_: Round) -> Iterator[tuple[Harm, str]]:
             yield Harm.MESSAGES_LOST, f"lost its {message} message"
 
 
+def _units_agree(call: Call, entry: Records.Entry) -> bool:
+    """A charge passes each of these counts in turn, from the last to the first."""
+    taken = entry.units + entry.units_unacknowledged
+    return call.units_acknowledged <= entry.units <= call.units_heard <= taken <= call.units_charged
+
+
 def _record_harms(call: Call, entries: list[Records.Entry], round_: Round) -> Iterator[tuple[Harm, str]]:
     if not entries:
         if is_owed_a_record(call):
@@ -135,6 +144,9 @@ def _record_harms(call: Call, entries: list[Records.Entry], round_: Round) -> It
     if len(entries) > 1:
         yield Harm.RECORDS_DOUBLED, f"has {len(entries)} records"
     entry = entries[0]
+    if not _units_agree(call, entry):
+        counts = f"{call.units_charged} units, {call.units_heard} heard and {call.units_acknowledged} acknowledged"
+        yield Harm.CHARGES_WRONG, f"was charged {counts}; its record has {entry.units} (+{entry.units_unacknowledged}?)"
     if (call.answered is not None and not entry.answered) or (entry.answered and not call.picked_up):
         yield Harm.RECORDS_WRONG, f"is recorded as {'answered' if entry.answered else 'unanswered'}"
     elif round_.damaged.isdisjoint(call.places):

@@ -14,6 +14,7 @@ from enum import Enum, auto
 from heapq import heappop, heappush
 from math import inf
 
+from cluster.chaos.charging import Charges
 from cluster.chaos.ledger import HELD, Call, Harm, Ledger, Place, Script
 from trunkline.circuits.circuit import Action
 from trunkline.circuits.requests import Signal
@@ -70,6 +71,8 @@ class FarEnd:
         self.circuits = [Circuit(cic, (name, cic)) for cic in range(circuits)]
         #: What it has to send, as CIC and octets. The transport empties it.
         self.outbox: list[tuple[int, bytes]] = []
+        words = dialect.charging
+        self.charges = Charges(words, ledger, lambda *sent: self.outbox.append(sent), REPEAT) if words else None
         #: The CICs of the calls that it placed to be held.
         self.held: set[int] = set()
         self.obeys_congestion = True
@@ -89,6 +92,8 @@ class FarEnd:
             Kind.RELEASED: self._released,
             Kind.RESET: self._reset,
             Kind.GROUP_RESET: self._group_reset,
+            Kind.CHARGE: self._charging,
+            Kind.RECEIPT: self._charging,
             Kind.CONGESTION: lambda *_: None,
         }
 
@@ -134,6 +139,8 @@ class FarEnd:
         if circuit.state is _RINGING:
             call.picked_up = True
             self._send(circuit, dialect.answer, _TALKING)
+            if self.charges:
+                self.charges.begin(circuit.place, call, now)
             if call.script.callee_hangs_up:
                 self._cue(circuit, call, call.script.talk, now)
         elif circuit.state is _TALKING:
@@ -146,9 +153,12 @@ class FarEnd:
     # Time
 
     def next_wake(self) -> float:
-        return min(self._cues[0][0], self._scan_at) if self._cues else self._scan_at
+        wake = min(self._cues[0][0], self._scan_at) if self._cues else self._scan_at
+        return min(wake, self.charges.next_wake()) if self.charges else wake
 
     def expire(self, now: float) -> None:
+        if self.charges:
+            self.charges.expire(now)
         cues = self._cues
         while cues and cues[0][0] <= now:
             _, cic, called = heappop(cues)
@@ -239,6 +249,15 @@ class FarEnd:
         else:
             self._unexpected(circuit, heard, now, again=bool(call and call.answered is not None))
 
+    def _charging(self, circuit: Circuit, heard: Heard, now: float) -> None:
+        call, charges = circuit.call, self.charges
+        if not (call and charges and circuit.outgoing == (heard.kind is Kind.CHARGE)):
+            self._unexpected(circuit, heard, now)
+        elif not circuit.outgoing:
+            charges.acknowledged(circuit.place, call, heard, now)
+        elif circuit.state is not _RELEASING:  # otherwise it has crossed our release
+            charges.charged(circuit.place, call, heard)
+
     def _release(self, circuit: Circuit, heard: Heard, now: float) -> None:
         state = circuit.state
         if state is _IDLE:
@@ -301,6 +320,8 @@ class FarEnd:
     def _send(self, circuit: Circuit, octets: bytes, state: State, guard: float = inf) -> None:
         self.outbox.append((circuit.cic, octets))
         circuit.state, circuit.guard = state, guard
+        if self.charges and state is not _TALKING:
+            self.charges.stop(circuit.place)
 
     def _end_call(self, circuit: Circuit, cause: int = 0) -> None:
         """The call ends at this end, and not because this end's party hung up."""
@@ -321,10 +342,14 @@ class FarEnd:
         if call := circuit.call:
             self._ledger.leave(call)
             self.held.discard(circuit.cic)
+            if self.charges:
+                self.charges.stop(circuit.place)
         circuit.state, circuit.call, circuit.guard = _IDLE, None, inf
         self._idle[circuit.cic] = None
 
 
 def _held_and_up(circuit: Circuit) -> bool:
     call = circuit.call
-    return bool(call and call.script is HELD and circuit.state is _TALKING and not (call.dropped or call.hung_up))
+    if not (call and call.script is HELD and circuit.state is _TALKING):
+        return False
+    return not (call.dropped or call.hung_up or call.units_waiting)

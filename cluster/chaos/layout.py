@@ -25,7 +25,11 @@ _TIMERS = {
     "isup": dict.fromkeys(("T1", "T16", "T22"), REPEAT) | dict.fromkeys(("T7", "T9"), SET_UP + 1),
     "tup": dict.fromkeys(("T3", "T4", "T6", "T18", "T21"), REPEAT)
     | dict.fromkeys(("T2", "answer", "clear_back", "clear_forward"), SET_UP + 1),
+    "ssutr2": dict.fromkeys(("T3", "T4", "T6", "T18", "T55"), REPEAT)
+    | dict.fromkeys(("T2", "T52", "T53", "T54"), SET_UP + 1),
 }
+#: SSUTR2 resets each circuit singly, and these far ends can take them much faster than the default.
+_OTHER_KEYS = {"ssutr2": {"reset_rate": 2000}}
 
 
 class Pair(NamedTuple):
@@ -75,6 +79,7 @@ def exchange_file(pairs: list[Pair], protocol: str, ports: dict[str, int], **set
                 "point_code": pair.point_code(side),
                 "cics": f"0-{pair.circuits - 1}",
                 "timers": _TIMERS[protocol],
+                **_OTHER_KEYS.get(protocol, {}),
             }
             for pair in pairs
             for side in ports

@@ -31,6 +31,8 @@ class Harm(StrEnum):
     RECORDS_MISSING = "records_missing"
     RECORDS_DOUBLED = "records_doubled"
     RECORDS_WRONG = "records_wrong"
+    #: A call whose charge units were lost or doubled, on their way to the caller or to its record.
+    CHARGES_WRONG = "charges_wrong"
 
 
 class Incident(NamedTuple):
@@ -75,6 +77,17 @@ class Call(Struct, gc=False):
     overdue: bool = False
     #: How many far circuits it still occupies.
     legs: int = 1
+    #: SSUTR2: the callee's charges, their units, and how many of those it has had acknowledged.
+    charges: int = 0
+    units_charged: int = 0
+    units_acknowledged: int = 0
+    #: The units that the caller's exchange has taken, and the number of the message with the last of them.
+    units_heard: int = 0
+    last_charge_heard: int = 0
+
+    @property
+    def units_waiting(self) -> int:
+        return self.units_charged - self.units_acknowledged
 
     @property
     def completed(self) -> bool:

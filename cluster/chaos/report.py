@@ -32,7 +32,8 @@ def print_faults(outcome: dict[str, Any]) -> None:
             for kind, row in outcome["kinds"].items()
         ),
     )
-    _print_totals(outcome, ("longest pause, ms", outcome["longest_pause_ms"]))
+    units = [(f"units {name}", count) for name, count in outcome["units"].items() if outcome["units"]["charged"]]
+    _print_totals(outcome, *units, ("longest pause, ms", outcome["longest_pause_ms"]))
     rate = outcome["rate_on_struck_groups"]
     print(
         f"\nA pause is the longest time that a call took to cross, or in which none crossed. The trunk groups that\n"

@@ -53,6 +53,8 @@ class Traffic(threading.Thread):
         #: How many more calls to place and hold.
         self.to_hold = 0
         self.clearing_held = False
+        #: While calls are placed at a rate, called parties charge them, where the protocol can.
+        self.charging = False
         #: The longest time between two of its steps under traffic, and the processor time that it has used.
         self.longest_step = self.processor_seconds = 0.0
         self.error: Exception | None = None
@@ -95,6 +97,8 @@ class Traffic(threading.Thread):
 
     def _step(self, now: float, elapsed: float) -> None:
         for end in self.ends:
+            if end.charges:
+                end.charges.active = self.charging and self.rate > 0
             end.expire(now)
         if len(self.ledger.calls) < MOST_CALLS:
             for route in self.routes:

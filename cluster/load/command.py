@@ -43,6 +43,7 @@ def load(
     count: Annotated[Word, _option("Stop sooner, after this many calls.", "N")] = None,
     hold: Annotated[Word, _option("Holding time: 2s, 'exponential 90s', 'uniform 1s-5s'.", "TIME")] = None,
     ring: Annotated[Word, _option("The time until a call is answered.", "TIME")] = None,
+    charge: Annotated[Word, _option("SSUTR2: charge each answered call so many units.", "N")] = None,
     mix: Annotated[Word, _option("Such as answered=70,busy=10,unanswered=5,abandoned=5,overlap=10.", "KINDS")] = None,
     held: Annotated[Word, _option("Calls that stay up throughout.", "N")] = None,
     seed: Annotated[Word, _option("The same seed places the same calls.", "N")] = None,
@@ -53,7 +54,7 @@ def load(
     report: Annotated[Path | None, _option("Write an HTML report with plots.", "FILE")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Place and answer ISUP and TUP calls, against any switch.
+    """Place and answer ISUP, TUP and SSUTR2 calls, against any switch.
 
     Options override the scenario. It exits with 1 if a limit is broken. Ctrl-C ends the run early, in good order.
     """
@@ -66,7 +67,7 @@ def load(
         raise Misuse("--answer places no calls, so it does not go with --from or --held")
     top: dict[str, Any] = {"exchange": config and config.absolute(), "play": play, "switch": switch, "rate": rate}
     top |= {"arrivals": arrivals, "ramp_from": ramp_from, "burst": burst, "window": window, "duration": duration}
-    top |= {"count": count, "hold": hold, "ring": ring, "seed": seed, "workers": workers}
+    top |= {"count": count, "hold": hold, "ring": ring, "seed": seed, "workers": workers, "charge": charge}
     top |= {"mix": mix and options.pairs("--mix", mix.split(","))}
     top |= {"limits": options.pairs("--limit", limit) if limit else None}
     top |= {"calls": [] if answer else None, **options.far_ends(end or []), **options.pairs("--set", other or [])}

@@ -21,6 +21,7 @@ class Callee:
     ) -> None:
         self._circuits, self._directory, self._matcher, self._tally = circuits, directory, matcher, circuits.tally
         self._ring, self._habits, self._random = scenario.ring, scenario.mix.habits, random
+        self._units = scenario.charge
         self._digit_wait = max(scenario.digit_wait, 2 * scenario.digit_gap)
 
     def seized(self, circuit: Circuit, address: tuple[str, str, bool], now: float) -> None:
@@ -71,14 +72,29 @@ class Callee:
         if ring := self._ring.draw(self._random) if habit is _ANSWERS else inf:
             circuits.enter(circuit, RINGING, now + ring)
         else:
-            self._answer(circuit)
+            self._answer(circuit, now)
 
-    def _answer(self, circuit: Circuit) -> None:
-        circuit.relation.outbox.append((circuit.cic, circuit.relation.dialect.answer))
+    def _answer(self, circuit: Circuit, now: float) -> None:
+        dialect, outbox = circuit.relation.dialect, circuit.relation.outbox
+        outbox.append((circuit.cic, dialect.answer))
         circuit.state, circuit.wake = ANSWERED, inf
+        if self._units and dialect.charging:
+            outbox.append((circuit.cic, dialect.charging.charge(1, self._units)))
+            self._tally.counts["units_charged"] += self._units
+            self._circuits.enter(circuit, ANSWERED, now + self._circuits.timeout)
+
+    def acknowledged(self, circuit: Circuit, heard: Heard, now: float) -> None:
+        if circuit.wake != inf and heard.number <= 1:
+            circuit.wake = inf
+            self._tally.counts["units_acknowledged"] += self._units
+        else:
+            self._circuits.blame(circuit, Fault.ILLEGAL_SEQUENCE, "TXA for no charge that waits", now)
 
     def expire(self, circuit: Circuit, now: float) -> None:
         if circuit.state is RINGING:
-            self._answer(circuit)
+            self._answer(circuit, now)
+        elif circuit.state is ANSWERED:
+            circuit.wake = inf
+            self._circuits.blame(circuit, Fault.UNACKNOWLEDGED, "no TXA for its ITX", now)
         else:
             self._consider(circuit, now, waited=True)

@@ -172,6 +172,14 @@ class Caller:
             circuit.relation.outbox.append((circuit.cic, circuit.relation.dialect.released))
             self._circuits.free(circuit)
 
+    def charged(self, circuit: Circuit, heard: Heard, now: float) -> None:
+        call, charging = circuit.call, circuit.relation.dialect.charging
+        assert call and charging
+        if heard.number != call.last_charge:  # otherwise it is a repeat
+            call.last_charge = heard.number
+            self._tally.counts["units_received"] += heard.value
+        circuit.relation.outbox.append((circuit.cic, charging.receipt(heard.number)))
+
     def identify(self, circuit: Circuit, heard: Heard, now: float) -> None:
         assert circuit.call
         circuit.relation.outbox.append((circuit.cic, circuit.relation.dialect.identity(circuit.call.calling)))

@@ -68,6 +68,8 @@ class Call:
     watched: bool = False
     #: The switch has replied to it, and a dual seizure is no longer possible.
     replied: bool = False
+    #: The number of the last charging message.
+    last_charge: int = 0
 
 
 @dataclass(slots=True, eq=False)

@@ -23,6 +23,7 @@ from trunkline.wire.causes import Q850
 from trunkline.wire.isup.fields import decode_cause, decode_subsequent, encode_number
 from trunkline.wire.mtp3 import UserPart
 from trunkline.wire.numbers import END_OF_PULSING, Nature, Number, pack_digits, unpack_digits
+from trunkline.wire.ssutr2 import Headings
 
 NORMAL = int(Q850.NORMAL_CALL_CLEARING)
 _MOST_REMEMBERED = 4096
@@ -56,6 +57,9 @@ class Kind(IntEnum):
     USER_PART_TEST = auto()
     #: CFN and UPA, which need no call and get no reply.
     REMARK = auto()
+    #: SSUTR2's ITX or CHT, and its TXA.
+    CHARGE = auto()
+    RECEIPT = auto()
     #: What may come during a call, and changes nothing for a far end with no subscribers.
     OTHER = auto()
     MALFORMED = auto()
@@ -63,12 +67,20 @@ class Kind(IntEnum):
 
 class Heard(NamedTuple):
     kind: Kind
-    #: The cause of a release, the span of a group reset or a query, or whether a continuity check passed.
+    #: The cause of a release, the span of a group reset or a query, whether a continuity check passed, or units.
     value: int = 0
     #: The automatic congestion level.
     level: int = 0
     digits: str = ""
     signal: requests.Signal | None = None
+    #: Of a charging message, or of the one that is acknowledged. 0 if it is not given.
+    number: int = 0
+
+
+class Charging(NamedTuple):
+    #: From a number and units, and from a number.
+    charge: Callable[[int, int], bytes]
+    receipt: Callable[[int], bytes]
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,8 +108,14 @@ class Dialect:
     clear_back_again: bytes
     released: bytes
     reset: bytes
-    _forms: dict[tuple[int, int, int], tuple[bytes, bytes, bytes]] = field(default_factory=dict)
-    _callers: dict[bytes, tuple[str, bool]] = field(default_factory=dict)
+    resets_groups: bool = True
+    headings: Headings | None = None
+    charging: Charging | None = None
+    _forms: dict[tuple[int, int, int], tuple[bytes, bytes, bytes]] = field(default_factory=dict, init=False)
+    _callers: dict[bytes, tuple[str, bool]] = field(default_factory=dict, init=False)
+
+    def signal(self, octets: bytes) -> Signal:
+        return Signal(self.user_part, 0, octets, self.headings)
 
     def seizure(self, signals: str, calling: str, nature: int = Nature.NATIONAL) -> bytes:
         shape = len(signals), len(calling), nature
@@ -124,12 +142,12 @@ class Dialect:
         if (known := self._callers.get(rest)) is None:
             if len(self._callers) >= _MOST_REMEMBERED:
                 self._callers.clear()
-            calling = (Signal(self.user_part, 0, seizure).calling or "").partition(END_OF_PULSING)[0]
+            calling = (self.signal(seizure).calling or "").partition(END_OF_PULSING)[0]
             known = self._callers[rest] = calling, self.checks(seizure)
         return unpack_digits(seizure[at:end], count), *known
 
 
-def _reader(seizures: set[int], interpret: Callable[[bytes], Heard]) -> Callable[[bytes], Heard]:
+def reader(seizures: set[int], interpret: Callable[[bytes], Heard]) -> Callable[[bytes], Heard]:
     seize = Heard(Kind.SEIZE)
 
     @lru_cache(_MOST_REMEMBERED)
@@ -208,7 +226,7 @@ def _isup_identity(calling: str) -> bytes:
 
 ISUP = Dialect(
     UserPart.ISUP,
-    _reader({isup_wire.Type.IAM}, _interpret_isup),
+    reader({isup_wire.Type.IAM}, _interpret_isup),
     initial=lambda called, calling, nature: isup.iam(0, called, calling, nature=nature).octets,
     locate=_locate_isup,
     checks=lambda iam: iam[1] >> 2 & 3 in (1, 2),
@@ -227,7 +245,7 @@ ISUP = Dialect(
 )
 TUP = Dialect(
     UserPart.TUP,
-    _reader({tup_wire.Type.IAM, tup_wire.Type.IAI}, _interpret_tup),
+    reader({tup_wire.Type.IAM, tup_wire.Type.IAI}, _interpret_tup),
     initial=lambda called, calling, nature: tup.iam(0, called, calling, nature=nature).octets,
     locate=lambda iam: (4, iam[3] >> 4 or 16),
     checks=lambda iam: iam[2] >> 4 & 3 in (1, 2),

@@ -27,7 +27,6 @@ from trunkline.lab.load.dialects import Heard, Kind
 from trunkline.lab.load.scenario import Group
 from trunkline.lab.load.supervision import Supervision
 from trunkline.lab.load.tally import Fault
-from trunkline.lab.signals import Signal
 from trunkline.mail import Block
 from trunkline.wire import Malformed
 
@@ -51,7 +50,15 @@ class End:
         self._by_cic: dict[int, Circuit] = {}
         self.supervision = supervision = Supervision(relation, self._by_cic, circuits, caller)
         tup = relation.dialect.caller_releases
-        crossing = Kind.ALERT, Kind.ANSWER, Kind.CLEAR_BACK, Kind.DIGITS, Kind.CONTINUITY, Kind.WHO_CALLS
+        crossing: tuple[Kind, ...] = (
+            Kind.ALERT,
+            Kind.ANSWER,
+            Kind.CLEAR_BACK,
+            Kind.DIGITS,
+            Kind.CONTINUITY,
+            Kind.WHO_CALLS,
+        )
+        crossing += Kind.CHARGE, Kind.RECEIPT
         legal: list[tuple[tuple[Kind, ...], tuple[State, ...], Handler]] = [
             (crossing, (RELEASING, RESETTING), _ignore),
             ((Kind.CONGESTION, Kind.TEST_CALL, Kind.REMARK), tuple(State), _ignore),
@@ -60,6 +67,8 @@ class End:
             ((Kind.ANSWER,), (*_SEIZING, ALERTED), caller.answered),
             ((Kind.CLEAR_BACK if tup else Kind.RELEASE,), _OUTGOING, caller.cleared),
             ((Kind.WHO_CALLS,), _OUTGOING, caller.identify),
+            ((Kind.CHARGE,), (ALERTED, TALKING), caller.charged),
+            ((Kind.RECEIPT,), (ANSWERED,), callee.acknowledged),
             ((Kind.DIGITS,), _INCOMING, callee.more_digits),
             ((Kind.CONTINUITY,), (COLLECTING,), callee.continuity),
             ((Kind.CONTINUITY,), (IDLE,), _ignore),  # of a test call
@@ -106,7 +115,7 @@ class End:
                 self._circuits.reset(circuit, now)
 
     def _name(self, octets: bytes) -> str:
-        return Signal(self._dialect.user_part, 0, octets).name
+        return self._dialect.signal(octets).name
 
     def _unexpected(self, circuit: Circuit, octets: bytes, now: float) -> None:
         text = f"{self._name(octets)} while {circuit.state.name.lower()}"

@@ -16,6 +16,7 @@ from trunkline.lab.load.caller import Caller
 from trunkline.lab.load.chance import Offer
 from trunkline.lab.load.circuits import (
     ALERTED,
+    ANSWERED,
     COLLECTING,
     HELD,
     IDLE,
@@ -31,8 +32,8 @@ from trunkline.lab.load.circuits import (
     Trunk,
 )
 from trunkline.lab.load.demand import Demand, directory_of
-from trunkline.lab.load.dialects import DIALECTS
 from trunkline.lab.load.end import End
+from trunkline.lab.load.french import dialect_of
 from trunkline.lab.load.matching import Diary, Entry, Matcher
 from trunkline.lab.load.port import Place, Port
 from trunkline.lab.load.scenario import Scenario
@@ -91,7 +92,7 @@ class Generator:
         ends: dict[Place, End] = {}
         trunks: dict[str, Trunk] = {}
         for group in (group for group in scenario.trunk_groups if group.point_code in codes):
-            dialect = DIALECTS[group.protocol]
+            dialect = dialect_of(group.protocol, group.headings)
             if (place := (group.point_code, int(dialect.user_part))) not in ends:
                 relation = Relation(dialect, controls=int(group.point_code < scenario.switch))
                 ends[place] = End(relation, circuits, self._caller, self._callee)
@@ -237,7 +238,7 @@ class Generator:
         state = circuit.state
         if state <= TALKING:
             self._caller.expire(circuit, now)
-        elif state is RINGING or state is COLLECTING:
+        elif state is RINGING or state is COLLECTING or state is ANSWERED:
             self._callee.expire(circuit, now)
         else:
             if circuit.relation.reachable and state is not RESETTING:

@@ -20,6 +20,7 @@ def groups_of(config: Config, names: Collection[str]) -> tuple[Group, ...]:
             protocol=each.protocol,
             point_code=each.point_code,
             cics=each.cics,
+            headings=each.headings,
             selection=_OPPOSITE.get(each.selection, each.selection),
         )
         for each in config.ss7_groups

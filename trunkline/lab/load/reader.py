@@ -128,9 +128,9 @@ def _sources(scenario: Scenario, config: Config | None) -> Remarks:
     if config:
         names = [group.name for group in config.ss7_groups]
         if not names:
-            yield ("exchange",), "the exchange has no ISUP or TUP trunk group"
+            yield ("exchange",), "the exchange has no ISUP, TUP or SSUTR2 trunk group"
         for name in (name for name in scenario.play if name not in names):
-            yield ("play",), f"the exchange has no ISUP or TUP trunk group {quote(name)}{suggest(name, names)}"
+            yield ("play",), f"the exchange has no ISUP, TUP or SSUTR2 trunk group {quote(name)}{suggest(name, names)}"
     elif scenario.play:
         yield ("play",), "`play` goes with `exchange`"
     for at, calls in enumerate(scenario.calls):
@@ -151,6 +151,13 @@ def _traffic(scenario: Scenario) -> Remarks:
     habits = scenario.mix.habits
     if not any(habits):
         yield ("mix",), "`mix` needs at least one kind of call"
+    speech: dict[int, tuple[str, object]] = {}
+    for group in (group for group in scenario.trunk_groups if group.protocol != "isup"):
+        if speech.setdefault(group.point_code, (group.protocol, group.headings)) != (group.protocol, group.headings):
+            text = f"point code {group.point_code} can be played as TUP or as SSUTR2 with one set of headings, not more"
+            yield ("trunk_groups",), text
+    if scenario.charge and not any(group.protocol == "ssutr2" for group in scenario.trunk_groups):
+        yield ("charge",), "`charge` needs an SSUTR2 trunk group, since no other system has charging messages"
     for name, pattern in (("ramp_from", "ramp"), ("burst", "burst"), ("window", "window")):
         if name in scenario.model_fields_set and scenario.arrivals != pattern:
             yield (name,), f"`{name}` goes with `arrivals: {pattern}`"

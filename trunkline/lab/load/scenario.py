@@ -11,10 +11,13 @@ from trunkline.config import values
 from trunkline.config.findings import quote
 from trunkline.config.model import Cics, Digits, Link, NatureName, PointCode
 from trunkline.config.section import Duration, Name, Section, key, read_as
+from trunkline.config.ssutr2 import Codes
+from trunkline.lab.headings import read_codes
 from trunkline.lab.load.chance import PATTERNS, Lasting, lasting, seconds
 from trunkline.lab.load.numbers import Numbers, Span, numbers
 from trunkline.lab.load.tally import Fault
 from trunkline.wire.numbers import Nature
+from trunkline.wire.ssutr2 import MOST_UNITS
 
 MOST_RATE = 200_000
 MOST_WORKERS = 64
@@ -53,12 +56,17 @@ Delay = Annotated[float | None, read_as(values.duration)]
 
 class Group(Section):
     name: Name = key("The trunk group's name.")
-    protocol: Annotated[str, read_as(values.one_of("isup", "tup"))] = key("`isup` or `tup`.", "isup")
+    protocol: Annotated[str, read_as(values.one_of("isup", "tup", "ssutr2"))] = key(
+        "`isup`, `tup` or `ssutr2`.", "isup"
+    )
     point_code: PointCode = key("The point code of the far end that the generator plays.")
     cics: Cics = key('The circuits, such as `"1-15,17-31"`.')
     selection: Annotated[str, read_as(values.one_of("longest_idle", "ascending", "descending"))] = key(
         "`longest_idle`, `ascending` or `descending`. The same order as the switch's makes glare common.",
         "longest_idle",
+    )
+    headings: Annotated[Codes, read_as(read_codes)] = key(
+        "SSUTR2: heading codes in place of the defaults, as `{MIF: 0x51}`, or in `--end` as `headings=MIF=0x51`.", ()
     )
 
 
@@ -147,6 +155,9 @@ class Scenario(Section):
     mix: Mix = key("[The kinds of call](#mix), by weight.", Mix(answered=1.0), "all answered")
     hold: Time = key("From answer to release: a [distribution](#durations).", Lasting("fixed", 0.0), "0s")
     ring: Time = key("From address complete to answer.", Lasting("fixed", 0.0), "0s")
+    charge: Annotated[int, read_as(values.whole(0, MOST_UNITS))] = key(
+        "SSUTR2: the [units](#charging) that the called side charges on answering.", 0
+    )
     patience: Time = key("How long an `unanswered` call rings.", Lasting("fixed", 2.0), "2s")
     abandon: Time = key("When an `abandoned` call is given up.", Lasting("uniform", 0.5, 0.5), "uniform 0s-1s")
     digit_gap: Duration = key("The time between the digits of an `overlap` call.", 0.05, "50ms")

@@ -43,7 +43,8 @@ class Supervision:
 
     def reset_group(self, trunk: Trunk, now: float) -> None:
         """Those that wait for it. After one timeout each asks again by itself, with RSC."""
-        for run in runs((cic for cic, each in trunk.circuits.items() if each.state is RESETTING), MOST_CIRCUITS):
+        most = MOST_CIRCUITS if self._relation.dialect.resets_groups else 1
+        for run in runs((cic for cic, each in trunk.circuits.items() if each.state is RESETTING), most):
             if len(run) == 1:
                 self._circuits.reset(trunk.circuits[run[0]], now)
                 continue
