@@ -26,6 +26,7 @@ class Phone:
     def __init__(self, exchange, number):
         self.exchange, self.number = exchange, number
         self.calls, self.outcomes, self.loop_checks, self.heard = {}, {}, [], []
+        self.messages = []
         self._offers, self._requests = [], 0
         self.attach()
 
@@ -45,6 +46,8 @@ class Phone:
             self.outcomes[response.outcome.id] = response.outcome
         if response.HasField("loop_check"):
             self.loop_checks.append(response.loop_check)
+        if response.HasField("message"):
+            self.messages.append((response.message.message.octets, response.message.message.kind))
         for call in [response.call] if response.HasField("call") else response.outcome.calls:
             if call.id not in self.calls and call.state == lines_pb2.CALL_STATE_OFFERED:
                 self._offers.append(call.id)
@@ -87,6 +90,9 @@ class Phone:
 
     def hangs_up(self, call, cause=0):
         self.asks(call, hang_up={"cause": cause})
+
+    def charges(self, call, total):
+        self.asks(call, charge={"total": total})
 
     def identifies(self, call=None):
         self.asks(call, identify={})

@@ -216,6 +216,8 @@ class Group(BaseGroup):
         for circuit in self.bank.circuits.values() if lost else ():
             if circuit.phase is Phase.RELEASING:
                 self.system.repeat_release(self.bank.touch(circuit))
+            elif circuit.leg:
+                self.system.path_restored(circuit)
 
     def _command(self, command: Command) -> None:
         if objection := command.objection(self.settings):

@@ -111,6 +111,9 @@ class Machine(ABC):
     @abstractmethod
     def repeat_release(self, circuit: Circuit) -> None: ...
 
+    def path_restored(self, circuit: Circuit) -> None:  # noqa: B027
+        """Send again what a call may have lost with the link, if the far exchange can tell a repeat."""
+
     @abstractmethod
     def answer_reset(self, circuit: Circuit) -> None: ...
 

@@ -21,7 +21,7 @@ class Metering(Defence, ABC):
     # On an incoming leg
 
     def charged(self, circuit: Circuit, leg: IncomingLeg, units: Units | Tariff) -> None:
-        if leg.call.checking:
+        if leg.withheld or leg.call.checking:
             leg.withheld += (units,)
         elif isinstance(units, Tariff) and not units.change:
             self.send(circuit, Opaque(Type.TAX, units.octets))
@@ -34,18 +34,25 @@ class Metering(Defence, ABC):
 
     def charge_next(self, circuit: Circuit, leg: IncomingLeg) -> None:
         if circuit.phase is not Phase.IN_ADDRESS and (meter := charging.next_message(leg, MOST_UNITS, HIGHEST_NUMBER)):
-            self._send_charge(circuit, meter, "T55")
+            self._send_charge(circuit, meter)
+            self.start(circuit, "T55")
 
-    def _send_charge(self, circuit: Circuit, meter: Meter, timer: str) -> None:
+    def _send_charge(self, circuit: Circuit, meter: Meter) -> None:
         if meter.units:
             self.send(circuit, Charging(Type.ITX, meter.number, meter.units))
         else:
             self.send(circuit, TariffChange(Type.CHT, meter.number, meter.tariff or b""))
-        self.start(circuit, timer)
 
     def repeat_charge(self, circuit: Circuit) -> None:
         assert isinstance(circuit.leg, IncomingLeg) and circuit.leg.meter
-        self._send_charge(circuit, circuit.leg.meter, "T56")
+        self._send_charge(circuit, circuit.leg.meter)
+        self.start(circuit, "T56")
+
+    def path_restored(self, circuit: Circuit) -> None:
+        """T55's one repeat may have been lost too. The timers run on."""
+        leg = circuit.leg
+        if isinstance(leg, IncomingLeg) and leg.meter and leg.meter.waiting:
+            self._send_charge(circuit, leg.meter)
 
     def give_up_charging(self, circuit: Circuit) -> None:
         text = f"CIC {circuit.cic}: a charge is not acknowledged, so the call is ended"
