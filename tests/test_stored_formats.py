@@ -16,7 +16,7 @@ from tests.subscribers import ANN
 from trunkline import mail
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
-from trunkline.lab import isup
+from trunkline.lab import isup, ssutr2
 from trunkline.lab.gateway import HeldConnection
 from trunkline.systems.sip.stored import survey
 
@@ -133,6 +133,19 @@ def test_a_stored_circuit_still_has_its_connection(file):
     assert len(net.mgw.connections) == 2
     caller_clears(net, 1, 1, "isup")
     assert not net.mgw.connections
+
+
+@samples_with("records[3-9]")
+def test_stored_charges_go_on_and_count_once(file):
+    net, sample = formats.french_town(), json.loads(file.read_text())["charging"]
+    restore(net.paris, sample["store"])
+    net.paris.mailboxes["west"] += map(bytes.fromhex, sample["west_mail"])
+    net.settle()
+    assert list(net.west.inbox) == [ssutr2.itx(2, 2, 4), ssutr2.signal("MUP", 2, b"hello")]
+    net.west.sends(ssutr2.txa(1, 2), ssutr2.txa(2, 2))
+    assert list(net.east.inbox) == [ssutr2.txa(1, 2)]
+    net.west.sends(ssutr2.signal("FIU", 1), ssutr2.signal("FIU", 2))
+    assert [(record.units, record.units_unacknowledged) for record in net.paris.records] == [(7, 0), (7, 0)]
 
 
 def test_nesting_too_deep_to_read_counts_as_damage():

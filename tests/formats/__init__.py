@@ -25,7 +25,7 @@ from trunkline.calls.records import CallRecord
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
 from trunkline.config import from_mapping
-from trunkline.lab import Transit, isup, tup
+from trunkline.lab import Transit, isup, ssutr2, tup
 from trunkline.lines import line
 from trunkline.systems.sip import stored as sip_stored
 
@@ -43,6 +43,7 @@ def shapes():
             return
         # SIP has a Phase of its own, for one.
         name = "sip." * kind.__module__.startswith("trunkline.systems.sip") + kind.__name__
+        name = "tones." * ("tone" in kind.__module__) + name
         name = "history." * (kind.__module__ == Page.__module__) + name
         assert kinds.setdefault(name, kind) is kind, f"two stored types are called {name}"
         if name in found:
@@ -134,6 +135,24 @@ def _busy_gateway():
     return {"store": _hexadecimal(net.paris.store), "connections": connections}
 
 
+def french_town():
+    return Town({ANN: {}}, "ssutr2")
+
+
+def _busy_charging():
+    """Ann has charged CIC 1, and east CIC 2, 3 units and then 4. West owes TXA for Ann's 4, and east's wait as mail."""
+    net = french_town()
+    net.west.sends(ssutr2.mif(1, ANN), ssutr2.mif(2, "455500001"))
+    call = net.ann.answers()
+    net.east.sends(ssutr2.acf(1), ssutr2.signal("RIU", 1), ssutr2.itx(1, 1, 3))
+    net.ann.charges(call, 3)
+    net.west.sends(ssutr2.txa(1, 1), ssutr2.txa(2, 1))
+    net.ann.charges(call, 7)
+    net.paris.freeze("west")
+    net.east.sends(ssutr2.itx(1, 2, 4), ssutr2.signal("MUP", 1, b"hello"))
+    return {"store": _hexadecimal(net.paris.store), "west_mail": [entry.hex() for entry in net.paris.mailboxes["west"]]}
+
+
 def _hexadecimal(store):
     return {name: {cic: octets.hex() for cic, octets in each.items()} for name, each in store.items()}
 
@@ -145,6 +164,7 @@ def present_sample():
 
 def write():
     sample = {"shapes": shapes(), "lines": _busy_lines(), "sip": _busy_sip(), "gateway": _busy_gateway()}
+    sample["charging"] = _busy_charging()
     for protocol in ("isup", "tup"):
         net, sample[protocol] = _busy_moment(protocol)
     sample["records"] = mail.pack(net.paris.records)[0].hex()
