@@ -162,7 +162,7 @@ def test_a_caller_who_ignores_our_own_clear_back_gets_call_failure(net):
     net.east.expects("RSC", 1)
     net.east.sends(tup.signal("RLG", 1))
     net.west.expects("CBK", 1)
-    quiet_until(net, 60)
+    quiet_until(net, 120)  # Q.118 §4.3.3
     is_refused(net, "CFL")
     net.expects_idle()
 
