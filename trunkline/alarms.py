@@ -128,6 +128,13 @@ OF_CIRCUITS = (
         "No call goes out on it. Check the speech path and the CIC. Then the end that tested it should test it again.",
     ),
     Row(
+        "not_cleared",
+        _MAJOR,
+        "the calling exchange does not clear the circuit",
+        "GTX7 §2.2.2.4, A.1",
+        "No FIU has come for our ECH, so the circuit is being reset. Check the far exchange's codes for both.",
+    ),
+    Row(
         "charge_unanswered",
         _MAJOR,
         "a charge was not acknowledged, so its call was ended",
@@ -215,6 +222,37 @@ OF_FAR_ENDS = (
         "the peer does not answer",
         "RFC 3261 §11",
         "The group is offered no calls. Check `peer`, the network, and that the peer answers OPTIONS.",
+    ),
+    Row(
+        "stream_lost",
+        _CRITICAL,
+        "a tone circuit gets no RTP",
+        "Q.117 §4.2.1",
+        "It is offered no calls. Check the network, that each end's `peer` is the other's `listen`, and that the far "
+        "end sends in silence too.",
+    ),
+    Row(
+        "stuck_tone",
+        _MAJOR,
+        "a signalling tone does not cease",
+        "Q.121 table 1; Q.141 §2.1.3.1",
+        "The circuit is barred until it does. Have the far end check its sender, or end its test.",
+    ),
+    Row(
+        "signal_lost",
+        _MINOR,
+        "lost RTP has spoilt a signal",
+        "Q.117 §4.2.1",
+        "No wrong number was dialled, but a call may have been released. Find where the network drops packets.",
+        _ONCE,
+    ),
+    Row(
+        "rtp_strangers",
+        _MINOR,
+        "RTP came from an unexpected address",
+        "RFC 3550 §8.2",
+        "It was dropped. If the detail names the far end, correct `peer`: it must send from the ports it receives on.",
+        _ONCE,
     ),
 )
 

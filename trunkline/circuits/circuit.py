@@ -56,6 +56,7 @@ class Alarm(StrEnum):
     CARRIER_DOWN = "the carrier is interrupted"
     GATEWAY_DOWN = "the media gateway is silent or out of service"
     TEST_FAILED = "the circuit failed a test call"
+    NOT_CLEARED = "the calling exchange does not clear the circuit"
 
 
 class Tester(IntEnum):

@@ -263,8 +263,12 @@ class Supervision:
         for circuit in crossed:
             circuit.resetting = False
             self.requests.withdraw(circuit, Action.RESET, MAINTENANCE)
-        self._bank.clear_alarm(crossed, Alarm.RELEASE_UNANSWERED)
+        self._cleared_by_reset(crossed)
         return crossed
+
+    def _cleared_by_reset(self, circuits: list[Circuit]) -> None:
+        for alarm in (Alarm.RELEASE_UNANSWERED, Alarm.NOT_CLEARED):
+            self._bank.clear_alarm(circuits, alarm)
 
     def _forget_far_end(self, circuits: list[Circuit]) -> None:
         for circuit in circuits:
@@ -292,7 +296,7 @@ class Supervision:
             for circuit in blocked:
                 circuit.remote.add(MAINTENANCE)
             self._blocks_changed(blocked, grouped=True)
-            self._bank.clear_alarm(circuits, Alarm.RELEASE_UNANSWERED)
+            self._cleared_by_reset(circuits)
             self.restate(circuits)
         return True
 
@@ -306,9 +310,12 @@ class Supervision:
             if (reason in self.told(circuit)) != believed and not self.requests.pending(circuit, needed, reason)
         ]
         if wrong:
-            text = f"CIC {cic}: an acknowledgement contradicts our blocking"
-            self._turn.raise_alarm("blocking_disputed", text, [each.cic for each in wrong], kind="unexpected")
+            self._report_dispute(cic, wrong)
             self.correct(wrong, reason, believed=believed)
+
+    def _report_dispute(self, cic: int, circuits: list[Circuit]) -> None:
+        text = f"CIC {cic}: an acknowledgement contradicts our blocking"
+        self._turn.raise_alarm("blocking_disputed", text, [each.cic for each in circuits], kind="unexpected")
 
     def correct(self, circuits: list[Circuit], signal: Block, *, believed: bool) -> None:
         """The far exchange is wrong to believe, or not to believe, that we block these."""

@@ -90,10 +90,15 @@ class IncomingLegs(Information):
         elif leg:
             del circuit.timers[self.TIMERS.continuity]
             self.media.detach(circuit.cic, Device.LOOP)
-            leg.call, withheld, leg.withheld = replace(leg.call, checking=False), leg.withheld, ()
+            leg.call = replace(leg.call, checking=False)
             self.turn.tell(leg, continuity)
-            for event in withheld:
-                self.tell(circuit, leg, event)
+            self.pass_withheld(circuit, leg)
+
+    def pass_withheld(self, circuit: Circuit, leg: IncomingLeg) -> None:
+        """What has to wait for something else is withheld again."""
+        withheld, leg.withheld = leg.withheld, ()
+        for event in withheld:
+            self.tell(circuit, leg, event)
 
     def first_backward(self, circuit: Circuit, leg: IncomingLeg, event: Relayed) -> None:
         if leg.call.checking:

@@ -28,7 +28,7 @@ CROSSING: dict[Phase, frozenset[int]] = {
 _UNDER_TEST = frozenset((Phase.OUT_TESTING, Phase.IN_LOOPED))
 _THEIRS = frozenset((Phase.IN_ADDRESS, Phase.IN_ALERTING, Phase.IN_ANSWERED, Phase.IN_CLEARED, Phase.IN_LOOPED))
 #: While this runs in `watch`, RZC or BLO has answered our RZC, and its own LIG may follow.
-_LIG_OWED = "T18"
+_LIG_OWED = "late_answer"
 
 
 class Defence(TupProcedures, ABC):
@@ -85,7 +85,7 @@ class Defence(TupProcedures, ABC):
 
     def supervision_signal(self, circuit: Circuit, message: Message) -> None:
         asked = circuit.resetting and not self.supervision.requests.unsent(circuit)
-        if message.type == Type.BLO:
+        if message.type == Type.BLO and self.group.direction != "incoming":
             self.blocking(circuit, message)
         else:
             self.supervision.receive(circuit.cic, SIGNALS[message.type])

@@ -99,6 +99,9 @@ class SingleCircuits(Supervision):
                 self._tally.report(cic, f"{name} changes nothing")
             super().receive(cic, signal)
 
+    def _report_dispute(self, cic: int, circuits: list[Circuit]) -> None:
+        """`receive` reports it as irrational, and so within the limit of §2.12."""
+
     def _forget_far_end(self, circuits: list[Circuit]) -> None:
         """§2.3.8 and §2.3.9: a reset by either end also wipes the failed tests, and what waits for BLA or DBA."""
         super()._forget_far_end(circuits)

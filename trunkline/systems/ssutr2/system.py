@@ -25,7 +25,7 @@ from trunkline.calls.legs import IncomingLeg, Leg, OutgoingLeg
 from trunkline.calls.records import Party
 from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
-from trunkline.circuits.circuit import Circuit, Phase
+from trunkline.circuits.circuit import Alarm, Circuit, Phase
 from trunkline.circuits.continuity import CheckTimers
 from trunkline.config.model import Config, TrunkGroup
 from trunkline.mail import Shared
@@ -88,9 +88,11 @@ class Ssutr2(Metering, TestCalls):
         del from_line[Phase.OUT_ALERTING][InformationRequest], from_line[Phase.OUT_ANSWERED][InformationRequest]
         from_line[Phase.OUT_ANSWERED] |= {Suspend: self._cleared_back, Resume: self._answered_again}
         self.on_expiry |= {
+            "T5": self._not_cleared,
             "T54": lambda circuit: self.release(circuit, _CALLEE_CLEARED),
             "T55": self.repeat_charge,
             "T56": self.give_up_charging,
+            "T58": self.tone_missed,
         }
 
     def decode(self, octets: bytes) -> Message:
@@ -137,10 +139,14 @@ class Ssutr2(Metering, TestCalls):
     def informed(self, circuit: Circuit, leg: IncomingLeg, reply: InformationReply) -> None:
         if leg.asked:
             super().informed(circuit, leg, reply)
+            self.pass_withheld(circuit, leg)
         else:
             self.unreasonable(circuit, "IFG")
 
     def first_backward(self, circuit: Circuit, leg: IncomingLeg, event: Relayed) -> None:
+        if leg.asked:  # §2.2.4.1: ACF before IFG would be irrational
+            leg.withheld += (event,)
+            return
         super().first_backward(circuit, leg, event)
         if leg.meter or leg.record.units_unacknowledged:
             self.charge_next(circuit, leg)
@@ -163,6 +169,10 @@ class Ssutr2(Metering, TestCalls):
         signal = translation.write_failure(release)
         sensible = circuit.phase is Phase.IN_ADDRESS or (signal in translation.CONGESTION and not circuit.callee_free)
         return Message(signal if sensible else Type.ECH)
+
+    def _not_cleared(self, circuit: Circuit) -> None:
+        self.bank.raise_alarm([circuit], Alarm.NOT_CLEARED)
+        self.supervision.reset([circuit], "the calling exchange does not clear")
 
     # A call to the far exchange
 

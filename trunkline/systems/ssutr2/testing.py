@@ -1,6 +1,6 @@
 """Test calls, ours (§2.8) and the far exchange's (§2.16).
 
-    ours:    CCD, tone --heard--> FIU, LIG         --T8--> CCN, and the circuit is FAUD
+    ours:    CCD, tone --heard--> FIU, LIG         --silence--> CCN, and the circuit is FAUD
     theirs:  CCD, loop --FIU----> LIG              --CCN--> the circuit is FAUA           --T57--> RZC
 
 Unlike TUP, nothing repeats a failed test. The circuit stays out of use until a test passes, or either end resets it.
@@ -29,8 +29,15 @@ class TestCalls(Defence, ABC):
         circuit.failed_test = failed
         (self.bank.raise_alarm if failed else self.bank.clear_alarm)([circuit], Alarm.TEST_FAILED)
 
+    def request_check(self, circuit: Circuit) -> None:
+        """T8 only guards the result: it ends together with the far exchange's T57, whose RZC would wipe a failure."""
+        super().request_check(circuit)
+        if not self.gateway:  # a gateway ends the tone itself, and says so
+            self.start(circuit, "T58")
+
     def tone(self, circuit: Circuit, *, heard: bool) -> None:
         if heard and circuit.phase is Phase.OUT_TESTING:
+            circuit.timers.pop("T58", None)
             self._outcome(circuit, None)
         super().tone(circuit, heard=heard)
 
@@ -54,6 +61,8 @@ class TestCalls(Defence, ABC):
             self.unreasonable(circuit, message.name)
         elif idle or circuit.phase is Phase.OUT_TESTING:
             self.checks.far_request(circuit)
+        elif circuit.phase is not Phase.OUT_ADDRESS:
+            self.unreasonable(circuit, message.name)
 
     def far_continuity(self, circuit: Circuit, leg: IncomingLeg | None, continuity: Continuity) -> None:
         if leg is None and not continuity.passed:
