@@ -1,7 +1,6 @@
 """Call records as an operator asks for them: filtered, and as what JSON can hold."""
 
 import re
-import sqlite3
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from msgspec.structs import asdict, astuple
 from actors import records
 from cluster import naming
 from cluster.failure import Failure, Misuse
+from trunkline import sql
 from trunkline.calls.records import CallRecord
 from trunkline.config.findings import quote
 from trunkline.config.model import Exchange
@@ -24,7 +24,7 @@ _DAY = 86400
 
 
 class NoRecords(Failure):
-    """No exchange has run on the state folder yet."""
+    """No exchange has run on the state folder, or the database, yet."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,12 +66,12 @@ class Filter:
 
     def condition(self) -> tuple[str, list[object]]:
         """As SQL, with its parameters."""
-        terms: list[tuple[str, tuple[object, ...]]] = [("1", ())]
+        terms: list[tuple[str, tuple[object, ...]]] = [("TRUE", ())]
         terms += [("started >= ?", (self.since,))] * (self.since is not None)
         terms += [("started < ?", (self.until,))] * (self.until is not None)
         terms += [("call = ?", (self.call,))] * bool(self.call)
         terms += [("? IN (in_group, out_group)", (self.group,))] * bool(self.group)
-        terms += [(f"cause IN ({', '.join('?' * len(self.causes))})", self.causes)] * bool(self.causes)
+        terms += [(f"cause IN ({sql.marks(self.causes)})", self.causes)] * bool(self.causes)
         if self.numbers:
             either = [f"{column} >= ? AND {column} < ?" for column in ("calling", "called", "sent")] * len(self.numbers)
             bounds = tuple(bound for start in self.numbers for bound in (start, f"{start}~") * 3)
@@ -104,14 +104,14 @@ def _causes(text: str) -> tuple[int, ...]:
 
 def read(exchange: Exchange, last: int | None = None, only: Filter | None = None) -> Iterator[dict[str, Any]]:
     """In the order of their writing. `last` counts those that pass the filter."""
-    path = exchange.state_dir / records.FILE_NAME
-    if not path.exists():
-        raise NoRecords(f"exchange {exchange.name} is not running and has no call records: {path} does not exist")
+    home = sql.home(exchange)
     try:
-        for record in records.read(exchange.state_dir, last, *(only or Filter()).condition()):
+        for record in records.read(home, last, *(only or Filter()).condition()):
             yield _plain(convert(astuple(record), CallRecord, strict=False))  # SQLite lets any column hold anything
-    except (sqlite3.Error, ValueError, OverflowError, OSError) as error:
-        raise Failure(f"cannot read the call records in {path}: {error}") from None
+    except sql.Missing as missing:
+        raise NoRecords(f"exchange {exchange.name} is not running and has no call records: {missing}") from None
+    except (sql.Error, ValueError, OverflowError, OSError) as error:
+        raise Failure(f"cannot read the call records in {sql.place(home, records.SCHEMA)}: {error}") from None
 
 
 def iso_time(seconds: float | None) -> str | None:

@@ -14,6 +14,7 @@ from cluster.alarms.commands import alarms
 from cluster.api import commands as line_commands
 from cluster.arguments import DEFAULT_FILE, File
 from cluster.chaos import chaos
+from cluster.database_commands import app as database_app
 from cluster.decode import decode
 from cluster.failure import Failure, Misuse
 from cluster.history import commands as history_commands
@@ -104,6 +105,7 @@ app.command()(reload)
 app.add_typer(operator_commands.app)
 app.command()(alarms)
 app.add_typer(subscriber_commands.app, name="subscribers")
+app.add_typer(database_app, name="database")
 app.command()(line_commands.call)
 app.command()(line_commands.answer)
 service_commands.mcid.command()(holds.held)

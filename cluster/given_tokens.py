@@ -8,10 +8,21 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from cluster import tokens
+from cluster import log_options, tokens
 from cluster.failure import Failure
 from trunkline.config import Config, access_rules
 from trunkline.config.secrets import Reference
+
+
+def for_a_replica(config: Config) -> Config:
+    """The same settings, and a warning if this server would make up tokens that its fellows do not know."""
+    exchange = config.exchange
+    if exchange.database and not (exchange.token and exchange.read_only_token):
+        log_options.warn(
+            f"warning: this server takes the tokens in {exchange.state_dir}, and one with another state folder "
+            "has others; give them all the same `exchange.token` and `exchange.read_only_token`"
+        )
+    return config
 
 
 def install(config: Config) -> None:

@@ -29,6 +29,8 @@ from trunkline.config.text import MOST_BYTES, read_octets
 from trunkline.config.values import format_cics
 
 UNREADABLE = (pickle.UnpicklingError, zlib.error, EOFError, AttributeError, ImportError, TypeError, ValueError)
+#: These are secret, or are where this machine has things, so they come from the reader's own file.
+_OUR_OWN = ("redis", "database", "state_dir", "token", "read_only_token")
 _CREDENTIALS = struct.Struct("3i")
 
 
@@ -50,7 +52,8 @@ def stored_form(edition: Edition, file_fingerprint: str) -> dict[str, bytes | st
         each.model_copy(update={"password": None}) if isinstance(each, SipGroup) else each
         for each in config.trunk_groups
     ]
-    public = {"trunk_groups": tuple(groups), "exchange": config.exchange.model_copy(update={"redis": None})}
+    exchange = config.exchange.model_copy(update={"redis": None, "database": None})
+    public = {"trunk_groups": tuple(groups), "exchange": exchange}
     return {
         "digest": edition.digest + file_fingerprint,
         "file": file_fingerprint,
@@ -66,7 +69,7 @@ def in_force(config: Config, client: Any, *, routes: bool = True) -> Config:
         return config
     try:
         found: Config = unpack(packed)
-        where = {"redis": config.exchange.redis, "state_dir": config.exchange.state_dir}
+        where = {key: getattr(config.exchange, key) for key in _OUR_OWN}
         return found.model_copy(
             update={
                 "exchange": found.exchange.model_copy(update=where),

@@ -1,19 +1,18 @@
-"""An exchange's MCID records: from its own file, or from every replica of the service."""
+"""An exchange's MCID records: from its own database, and from every replica of the service."""
 
 import asyncio
 import socket
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 import grpc
 
 from actors import consulting
 from cluster.failure import Failure
-from services.catalogue import RECORDS
 from services.invalid import Invalid
 from services.mcid import rules
-from services.mcid.archive import Archive, Unusable
-from trunkline import channels, endpoints
+from services.mcid.archive import SCHEMA, Absent, Archive, Unusable
+from trunkline import channels, endpoints, sql
 from trunkline.config import Config
 from trunkline.config.values import Address
 from trunkline.v1.mcid_pb2 import ListRecordsRequest, McidRecord
@@ -21,6 +20,10 @@ from trunkline.v1.mcid_pb2_grpc import McidServiceStub
 
 #: Seconds to wait for each record, since a long list may take any time in all.
 PATIENCE = 5.0
+
+
+class _NoRecords(Failure):
+    pass
 
 
 def gather(config: Config, subscriber: str, last: int) -> tuple[Iterator[McidRecord], list[str]]:
@@ -32,19 +35,21 @@ def gather(config: Config, subscriber: str, last: int) -> tuple[Iterator[McidRec
         poll = _Poll(request, consulting.credentials(config, "mcid"), tls.current() if tls else None)
     except consulting.Unanswered as error:
         raise Failure(str(error)) from None
+    if config.exchange.database:  # a replica may still have been given a file of its own
+        with suppress(_NoRecords):
+            poll.records = {record.report.call: record for record in _read(config, subscriber, last)}
     asyncio.run(poll.ask_all(config.services.replicas("mcid")))
     records = sorted(poll.records.values(), key=lambda record: rules.age(record.report))
     return iter(records[-last:]), sorted(poll.silent)
 
 
 def _read(config: Config, subscriber: str, last: int) -> Iterator[McidRecord]:
-    path = config.exchange.state_dir / RECORDS
-    if not path.exists():
-        raise Failure(f"exchange {config.exchange.name} has no MCID records: {path} does not exist")
     try:
-        with closing(Archive(path, read_only=True)) as archive:
+        with closing(Archive(sql.place(sql.home(config.exchange), SCHEMA), read_only=True)) as archive:
             for page in archive.pages(subscriber, last):
                 yield from map(rules.record, page)
+    except Absent as absent:
+        raise _NoRecords(f"exchange {config.exchange.name} has no MCID records: {absent}") from None
     except Unusable as error:
         raise Failure(str(error)) from None
 

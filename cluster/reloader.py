@@ -7,7 +7,6 @@ Each step before the last can fail, and is then undone. The main loop passes eac
 """
 
 import logging
-import sqlite3
 import threading
 import time
 import traceback
@@ -26,8 +25,8 @@ from cluster.failure import Failure
 from cluster.plan import Issue
 from cluster.reloading import PATIENCE, Outcome, Request, outcome_key, requests_key
 from cluster.subscribers.publisher import Publisher
-from cluster.subscribers.registry import Registry
-from trunkline import logs
+from cluster.subscribers.registry import DatabaseAway, Registry
+from trunkline import logs, sql
 from trunkline.config import Config, ConfigError, Finding, changes, load, running
 from trunkline.group import Glance
 
@@ -81,9 +80,18 @@ class Reloader(threading.Thread):
 
     def _resumed(self) -> Config:
         with suppress(OSError, *in_force.UNREADABLE):
-            old = unpack(self._note.read_bytes())
-            if not any(changes.objections(old, merged := running.merge(old, self._file))):
+            old = unpack(self._note.read_bytes()) if self._note.exists() else self._left_in_the_store()
+            if running.remains(old).circuits and not any(
+                changes.objections(old, merged := running.merge(old, self._file))
+            ):
                 return merged
+        return self._file
+
+    def _left_in_the_store(self) -> Config:
+        """For a `run` that has a new state folder, as in a new pod. SIP passwords are not there."""
+        with suppress(Failure, redis.RedisError):
+            if self._file.exchange.redis:
+                return in_force.in_force(self._file, self._client, routes=False)
         return self._file
 
     def stop(self) -> None:
@@ -163,7 +171,8 @@ class Reloader(threading.Thread):
         try:
             self._bring_in(merged, routes)
             self._keep()
-            Registry(file).wait_until_live(_STEP_PATIENCE)
+            with suppress(DatabaseAway):  # there is an alarm for that
+                Registry(file).wait_until_live(_STEP_PATIENCE)
         except (_Refused, Failure, redis.RedisError) as error:
             raise _Late(str(error)) from None
         outcome.result = "applied" if outcome.changes else "unchanged"
@@ -171,7 +180,7 @@ class Reloader(threading.Thread):
     def _subscribers(self, file: Config, outcome: Outcome, *, dry_run: bool) -> list[str]:
         try:
             return list(changes.tally("subscribers", *self._publisher.follow(file, dry_run=dry_run)))
-        except (Failure, sqlite3.Error) as error:
+        except (Failure, sql.Error) as error:
             raise _Refused(f"{outcome.file}: subscribers: {error}") from None
 
     def _prepare(self, merged: Config, last_step: Callable[[], object]) -> None:

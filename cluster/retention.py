@@ -1,7 +1,6 @@
 """Pruning the call records that are older than `exchange.keep_records`, while the exchange runs."""
 
 import logging
-import sqlite3
 import threading
 import time
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager, suppress
 from actors import records
 from cluster import operator
 from cluster.failure import Failure
+from trunkline import sql
 from trunkline.config import Config
 
 #: The first sweep leaves the start-up alone.
@@ -42,7 +42,7 @@ def _keep_sweeping(config: Config, stopping: threading.Event) -> None:
         try:
             _sweep(config, stopping)
             failing = False
-        except sqlite3.Error as error:
+        except sql.Error as error:
             if not failing:
                 log.warning("old call records cannot be pruned: %s", error)
             failing = True
@@ -58,6 +58,6 @@ def _days(config: Config) -> int:
 def _sweep(config: Config, stopping: threading.Event) -> None:
     if days := _days(config):
         now = time.time()
-        for step, _ in enumerate(records.prune(config.exchange.state_dir, now - days * _DAY, now), 1):
+        for step, _ in enumerate(records.prune(sql.home(config.exchange), now - days * _DAY, now), 1):
             if stopping.wait(_BETWEEN_STEPS) or (step % _STEPS_TO_A_LOOK == 0 and _days(config) != days):
                 return

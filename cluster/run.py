@@ -14,7 +14,6 @@ import logging
 import os
 import signal
 import socket
-import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,7 +23,7 @@ import redis
 
 from actors import log as actor_log
 from actors.ownership import RENEWAL
-from actors.records import FILE_NAME, Recorder
+from actors.records import SCHEMA, Recorder
 from actors.store import Store
 from cluster.alarms.warden import Warden
 from cluster.embedded_store import EmbeddedStore
@@ -34,7 +33,7 @@ from cluster.servers import Servers
 from cluster.subscribers.publisher import Publisher
 from cluster.supervision import RayProcesses
 from cluster.tether import adopt_orphans
-from trunkline import logs
+from trunkline import logs, sql
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 
@@ -90,7 +89,7 @@ class Exchange:
         signal.signal(signal.SIGQUIT, self._leave)
         os.umask(0o077)  # call records and the store are private
         adopt_orphans()
-        state_dir = self._config.exchange.state_dir
+        state_dir, home = self._config.exchange.state_dir, sql.home(self._config.exchange)
         with ExitStack() as stack:
             stack.enter_context(_state_folder(state_dir))
             if self._config.exchange.redis is None:
@@ -99,9 +98,9 @@ class Exchange:
             self._claim_store()
             stack.callback(self._leave_store)
             try:
-                self._recorder = recorder = Recorder(self._store, state_dir)
-            except sqlite3.Error as error:
-                raise Failure(f"cannot use the call records in {state_dir / FILE_NAME}: {error}") from None
+                self._recorder = recorder = Recorder(self._store, home)
+            except sql.Error as error:
+                raise Failure(f"cannot use the call records in {sql.place(home, SCHEMA)}: {error}") from None
             self._warden = Warden(self._store, self._config)
             self._warden.start()
             stack.callback(self._warden.stop)
@@ -121,8 +120,8 @@ class Exchange:
     def _start_publisher(self) -> None:
         try:
             self._publisher = Publisher(self._store, self._config)
-        except (sqlite3.Error, redis.RedisError) as error:
-            raise Failure(f"cannot use the subscribers in {self._config.exchange.state_dir}: {error}") from None
+        except (sql.Error, redis.RedisError) as error:
+            raise Failure(f"cannot use the subscribers in {sql.home(self._config.exchange)}: {error}") from None
         self._reloader = Reloader(self._file, self._config, self._store, self._publisher)
         self._publisher.start()
         # Everything else reads them from the store, and every actor gets a copy of the settings.

@@ -44,7 +44,9 @@ class _Server:
     def _start(self) -> None:
         state_dir, own = self._config.exchange.state_dir, _OUR_OWN.get(self.name)
         (state_dir / endpoints.SOCKETS).mkdir(exist_ok=True)
-        words = own[:1] if own else ("services", self.name, "--state-dir", str(state_dir))
+        words: tuple[str, ...] = own[:1] if own else ("services", self.name, "--state-dir", str(state_dir))
+        database = self._config.exchange.database if self.name == "mcid" else None
+        words += (f"--exchange={self._config.exchange.name}",) if database else ()
         self.process = process = subprocess.Popen(
             tethered(sys.executable, "-P", "-m", *words),
             stdin=subprocess.PIPE,
@@ -57,6 +59,8 @@ class _Server:
         with suppress(BrokenPipeError), process.stdin:
             if own:  # routes are of no use to it, and many would make this write wait for its start
                 pickle.dump(self._config.model_copy(update={"routes": ()}), process.stdin)
+            elif database:  # every user can read a command line
+                process.stdin.write(database.encode())
 
     def configure(self, config: Config) -> bool:
         """True if it must start again for these settings."""
@@ -130,8 +134,9 @@ class Servers:
         self._refusal = ""
 
     def _wanted(self) -> list[str]:
-        names = [endpoints.API] if self._for_subscribers or self._config.exchange.api else []
-        names += [WEB] * bool(self._config.exchange.web) + [TRACER] * Settings.wanted(self._config)
+        exchange = self._config.exchange
+        names = [endpoints.API] if exchange.own_api and (self._for_subscribers or exchange.api) else []
+        names += [WEB] * bool(exchange.web) + [TRACER] * Settings.wanted(self._config)
         return names + self._config.services.embedded * self._for_subscribers
 
     def configure(self, config: Config) -> None:

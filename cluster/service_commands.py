@@ -4,7 +4,7 @@ import json
 import re
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,10 +13,13 @@ from cluster.arguments import DEFAULT_FILE, AsJsonLines, Form, Format, Running, 
 from cluster.failure import Failure, Misuse
 from services.catalogue import PORTS, RECORDS
 from trunkline import certificates
-from trunkline.config import tls, values
+from trunkline.config import databases, tls, values
 from trunkline.config.networks import is_loopback
 from trunkline.config.secrets import Reference, Unreadable
 from trunkline.config.tls import ServerTls
+
+if TYPE_CHECKING:
+    from trunkline.sql import Server
 
 serve = typer.Typer(help="Run one server by itself.", no_args_is_help=True)
 mcid = typer.Typer(help="See the calls that were identified as malicious.", no_args_is_help=True)
@@ -30,7 +33,16 @@ Certificate = Annotated[Path | None, typer.Option(help="TLS: a PEM file with our
 PrivateKey = Annotated[Path | None, typer.Option(help="Its key, if that is in another file.", metavar="FILE")]
 Mutual = Annotated[bool, typer.Option("--client-certificates", help="A client must have a certificate too.")]
 Authority = Annotated[Path | None, typer.Option(help="A PEM file with those who may sign a client's.", metavar="FILE")]
-Records = Annotated[Path, typer.Option(help="The SQLite file of records, made if it is missing.", metavar="FILE")]
+Records = Annotated[
+    Path | None,
+    typer.Option(help=f"The SQLite file of records, made if it is missing.  [default: {RECORDS}]", metavar="FILE"),
+]
+Database = Annotated[
+    str | None, typer.Option(help="Or a PostgreSQL database for them.", metavar="URL", envvar="TRUNKLINE_DATABASE")
+]
+PasswordFile = Annotated[Path | None, typer.Option(help="A file with the database's password.", metavar="FILE")]
+PasswordEnv = Annotated[str | None, typer.Option(help="Or an environment variable with it.", metavar="NAME")]
+Whose = Annotated[str | None, typer.Option(help="The exchange whose part of the database it is.", metavar="NAME")]
 
 _STATELESS = {
     "cug": "Serve closed user groups.",
@@ -59,13 +71,35 @@ def _tls(certificate: Path | None, key: Path | None, authority: Path | None, mut
     return files
 
 
+def _database(url: str, exchange: str | None, password_file: Path | None, password_env: str | None) -> "Server":
+    from trunkline.sql import Server
+
+    if exchange is None:
+        raise Misuse("--database needs --exchange, with the name in the exchange file")
+    if password_file and password_env is not None:
+        raise Misuse("give either --database-password-file or --database-password-env")
+    try:
+        name = values.name(exchange)
+    except ValueError as error:
+        raise Misuse(f"--exchange: {error}") from None
+    try:
+        url = databases.url(url)
+        if password_file or password_env is not None:
+            url = databases.with_password(url, Reference(password_file, password_env or "").read())
+    except Unreadable as error:
+        raise Failure(f"cannot read the database's password: {error}") from None
+    except ValueError as error:
+        raise Misuse(f"--database: {error}") from None
+    return Server(url, name)
+
+
 def _serve(
     name: str,
     listen: str,
     token_file: Path | None,
     token_env: str | None,
     files: ServerTls | None,
-    records: Path = Path(RECORDS),
+    records: "Path | Server" = Path(RECORDS),
 ) -> None:
     from services import running, serving
 
@@ -121,11 +155,20 @@ def serve_mcid(
     private_key: PrivateKey = None,
     client_certificates: Mutual = False,
     authority: Authority = None,
-    records: Records = Path(RECORDS),
+    records: Records = None,
+    database: Database = None,
+    database_password_file: PasswordFile = None,
+    database_password_env: PasswordEnv = None,
+    exchange: Whose = None,
 ) -> None:
     """Serve malicious call identification."""
     files = _tls(certificate, private_key, authority, client_certificates)
-    _serve("mcid", listen, token_file, token_env, files, records)
+    if database and records:
+        raise Misuse("give either --records or --database")
+    if not database and (exchange or database_password_file or database_password_env):
+        raise Misuse("--exchange and the database's password go with --database")
+    server = _database(database, exchange, database_password_file, database_password_env) if database else None
+    _serve("mcid", listen, token_file, token_env, files, server or records or Path(RECORDS))
 
 
 @mcid.command("list")

@@ -151,8 +151,11 @@ async def listening(
     most_bytes: int = MOST_BYTES,
     options: Sequence[tuple[str, int | str]] = (),
     tls: Files | None = None,
-) -> AsyncIterator[None]:
-    """Addresses are `HOST:PORT`, which `tls` is for, or `unix:PATH`. An empty token lets everyone in."""
+) -> AsyncIterator[Any]:
+    """Addresses are `HOST:PORT`, which `tls` is for, or `unix:PATH`. An empty token lets everyone in.
+
+    It gives the health service.
+    """
     server = grpc.aio.server(
         interceptors=[_TokenCheck(token)] if token else [],
         # With SO_REUSEPORT, a second server on a port would silently take half of the first one's clients.
@@ -168,7 +171,7 @@ async def listening(
         _listen(server, address, tls)
     await server.start()
     try:
-        yield
+        yield state
     finally:
         await state.enter_graceful_shutdown()
         await server.stop(GRACE)

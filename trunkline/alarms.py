@@ -40,6 +40,7 @@ class Row(NamedTuple):
 _CRITICAL, _MAJOR, _MINOR = Gravity
 _ONCE = Clears.WHEN_QUIET
 _ASK_FAR_END = "Ask the far exchange whether it has these CICs, and the same protocol."
+_MEND_DATABASE = "Free space on the disk of the database, or bring its server back."
 _FREE_SPACE = "Free space on the disk of the state folder."
 
 OF_CIRCUITS = (
@@ -343,8 +344,17 @@ OF_THE_EXCHANGE = (
     Row(
         "store_memory_only", _CRITICAL, "the embedded store is in memory only", "", f"{_FREE_SPACE} Do not stop first."
     ),
-    Row("records_waiting", _CRITICAL, "call records cannot be written", "", f"{_FREE_SPACE} They wait in the store."),
-    Row("alarms_unsaved", _MAJOR, "alarms cannot be written to their file", "", f"{_FREE_SPACE} They wait in memory."),
+    Row(
+        "database_away",
+        _MAJOR,
+        "the database does not answer",
+        "",
+        "Calls go on, and their records wait in the store. Check the server that `exchange.database` names.",
+    ),
+    Row(
+        "records_waiting", _CRITICAL, "call records cannot be written", "", f"{_MEND_DATABASE} They wait in the store."
+    ),
+    Row("alarms_unsaved", _MAJOR, "alarms cannot be written", "", f"{_MEND_DATABASE} They wait in memory."),
     Row(
         "unreadable_records",
         _MAJOR,

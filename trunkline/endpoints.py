@@ -8,6 +8,8 @@ from urllib.parse import quote
 API = "api"
 #: In the state folder: the servers' sockets, and the API's token.
 SOCKETS, TOKEN = "sockets", "token"
+#: What a replica of the API says to a line's stream, with UNAVAILABLE, while another serves the lines.
+OFF_DUTY = "this replica of the API is not the one that serves the lines now"
 #: A channel goes where it is told: through no proxy from the environment, and with no settings from DNS.
 #: A server that is restarted is found again within half a second.
 CHANNEL_OPTIONS = (

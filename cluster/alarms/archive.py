@@ -1,17 +1,14 @@
-"""The alarms on disk: an SQLite file in the state folder."""
+"""The alarms in the database."""
 
-import sqlite3
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from cluster.alarms.entry import Entry
+from trunkline import sql
 
-FILE_NAME = "alarms.sqlite"
-FORMAT = 1
 #: Of the alarms that have cleared, and of the actors whose last bulletin is known, the latest so many are kept.
 MOST_CLEARED = MOST_SENDERS = 10_000
 
@@ -26,15 +23,13 @@ CREATE TABLE alarms (
 CREATE INDEX by_clearing ON alarms (cleared);
 CREATE TABLE senders (sender TEXT NOT NULL UNIQUE, serial INTEGER NOT NULL)""",
 )
-# A row that is replaced gets a new rowid, so rowids are in the order of the last change, whatever the clock did.
-_PRUNE = "DELETE FROM {0} WHERE rowid IN (SELECT rowid FROM {0} WHERE {1} ORDER BY rowid DESC LIMIT -1 OFFSET ?)"
-
-
-def _check_format(database: sqlite3.Connection) -> int:
-    version: int = database.execute("PRAGMA user_version").fetchone()[0]
-    if version > FORMAT:
-        raise sqlite3.DatabaseError(f"it has format {version}, from a later version of Trunkline")
-    return version
+SCHEMA = sql.Schema("alarms", _MIGRATIONS, ordered=("alarms", "senders"))
+FILE_NAME, FORMAT = SCHEMA.file_name, len(_MIGRATIONS)
+_COLUMNS = ", ".join(Entry.__struct_fields__)
+# A row that changes is added anew, so rowids are in the order of the last change, whatever the clock did.
+_PRUNE = "DELETE FROM {0} WHERE {1} AND rowid <= (SELECT rowid FROM {0} WHERE {1} ORDER BY rowid DESC LIMIT 1 OFFSET ?)"
+#: Less than the lease of what stands, which the warden cannot renew while it waits.
+_PATIENCE = 3.0
 
 
 def _runs(numbers: set[int]) -> str:
@@ -51,30 +46,29 @@ def _entry(row: tuple[Any, ...]) -> Entry:
             fields[name] = {number for first, last in runs for number in range(first, last + 1)}
         return msgspec.convert(fields, Entry)
     except (msgspec.DecodeError, TypeError) as error:
-        raise sqlite3.DatabaseError(f"an alarm in it is damaged: {error}") from None
+        raise sql.Error(f"an alarm in it is damaged: {error}") from None
 
 
-def _since(database: sqlite3.Connection, since: float) -> list[Entry]:
-    rows = database.execute("SELECT * FROM alarms WHERE cleared IS NULL OR cleared >= ? ORDER BY raised", (since,))
-    return list(map(_entry, rows))
+def _since(database: sql.Connection, since: float) -> list[Entry]:
+    query = f"SELECT {_COLUMNS} FROM alarms WHERE cleared IS NULL OR cleared >= ? ORDER BY raised, rowid"
+    return list(map(_entry, database.execute(query, (since,))))
 
 
-def read(state_dir: Path, since: float) -> list[Entry]:
+def read(home: sql.Home, since: float) -> list[Entry]:
     """Those that have stood at any time since then, oldest first."""
-    with closing(sqlite3.connect(f"{(state_dir / FILE_NAME).as_uri()}?mode=ro", uri=True)) as database:
-        return _since(database, since) if _check_format(database) else []
+    with closing(sql.connect(sql.place(home, SCHEMA), SCHEMA, sql.Mode.READ)) as database:
+        return _since(database, since)
 
 
 class Archive:
-    def __init__(self, state_dir: Path) -> None:
-        self._database = database = sqlite3.connect(state_dir / FILE_NAME, check_same_thread=False)
-        if steps := _MIGRATIONS[_check_format(database) :]:
-            database.executescript(f"BEGIN; {'; '.join(steps)}; PRAGMA user_version = {FORMAT}; COMMIT")
-        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 100")
+    def __init__(self, home: sql.Home) -> None:
+        self._database = sql.connect(sql.place(home, SCHEMA), SCHEMA, patience=_PATIENCE)
+        self._database.tune("wal_autocheckpoint = 100")
 
     def load(self, since: float) -> tuple[list[Entry], dict[str, int]]:
         """As `read`, and the last bulletin that was taken from each sender."""
-        return _since(self._database, since), dict(self._database.execute("SELECT * FROM senders ORDER BY rowid"))
+        senders = self._database.execute("SELECT sender, serial FROM senders ORDER BY rowid")
+        return _since(self._database, since), dict(senders)
 
     def save(self, entries: Iterable[Entry], senders: Mapping[str, int]) -> None:
         """All or nothing, so a bulletin that comes again is known to have been counted."""
@@ -82,11 +76,14 @@ class Archive:
             (*each.key, each.last, each.cleared, each.repeats, _runs(each.members), _runs(each.affected), each.detail)
             for each in entries
         ]
-        with self._database as database:
-            database.executemany("INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
-            database.executemany("INSERT OR REPLACE INTO senders VALUES (?, ?)", senders.items())
+        with (database := self._database).transaction(write=True):
+            keys = (row[:3] for row in rows)
+            database.execute_many("DELETE FROM alarms WHERE source = ? AND alarm = ? AND raised = ?", keys)
+            database.execute_many(f"INSERT INTO alarms ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            database.execute_many("DELETE FROM senders WHERE sender = ?", zip(senders))
+            database.execute_many("INSERT INTO senders (sender, serial) VALUES (?, ?)", senders.items())
             database.execute(_PRUNE.format("alarms", "cleared IS NOT NULL"), (MOST_CLEARED,))
-            database.execute(_PRUNE.format("senders", "1"), (MOST_SENDERS,))
+            database.execute(_PRUNE.format("senders", "TRUE"), (MOST_SENDERS,))
 
     def close(self) -> None:
         self._database.close()

@@ -22,16 +22,17 @@ def alarms(
 ) -> None:
     """List the alarms, and what to do about each."""
     from cluster import operator
-    from cluster.alarms import archive, reading
+    from cluster.alarms import reading
 
     found, history, absent = settings(config), bool(everything or since), None
     try:
         with operator.connect(found) as exchange:
             rows = exchange.alarms(history=history, since=since)
     except (operator.NotRunning, operator.Unreachable) as failure:
-        if not (history or (found.exchange.state_dir / archive.FILE_NAME).exists()):
-            raise
-        rows = reading.history(found.exchange, since) if history else reading.last_known(found.exchange)
+        try:
+            rows = reading.history(found.exchange, since) if history else reading.last_known(found.exchange)
+        except reading.NoneKept as none:
+            raise (none if history else failure) from None
         absent = failure
     if as_json:
         print(json.dumps(rows, indent=2))

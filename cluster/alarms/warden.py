@@ -1,10 +1,9 @@
-"""The thread of `trunkline run` that takes in every alarm, writes the file, and tells the store what stands.
+"""The thread of `trunkline run` that takes in every alarm, writes the database, and tells the store what stands.
 
-A bulletin leaves the store only after the file has it. While the disk is full, alarms go on in memory.
+A bulletin leaves the store only after the database has it. While that is full or away, alarms go on in memory.
 """
 
 import logging
-import sqlite3
 import threading
 import time
 from collections import deque
@@ -18,10 +17,11 @@ from actors import bulletins
 from actors.bulletins import Change
 from actors.store import GROUP, LINK, Store
 from cluster.alarms import watch
-from cluster.alarms.archive import FILE_NAME, Archive
+from cluster.alarms.archive import SCHEMA, Archive
 from cluster.alarms.register import MERGED, Register, lasts
+from cluster.alarms.sentry import Sentry
 from cluster.failure import Failure
-from trunkline import logs
+from trunkline import logs, sql
 from trunkline.config import Config
 from trunkline.mail import Unreadable
 
@@ -52,21 +52,36 @@ class Warden(threading.Thread):
         super().__init__(name="alarms", daemon=True)
         #: The settings in force, and whether the exchange has started. `run` keeps both up to date.
         self.config, self.ready = config, False
-        state_dir = config.exchange.state_dir
-        try:
-            self._archive = Archive(state_dir)
-            self._register = Register(*self._archive.load(time.time() - MERGED))
-        except sqlite3.Error as error:
-            raise Failure(f"cannot use the alarms in {state_dir / FILE_NAME}: {error}") from None
-        self._client: Any = store.client()
-        self._store, self._stopping, self._ear = store, threading.Event(), _Ear()
-        self._leases, self._services = watch.Leases(store, self._client), watch.Services()
+        home, self._register, self._stopping = sql.home(config.exchange), Register(), threading.Event()
         self._unsaved: list[bytes] = []
-        self._began, self._look_at, self._settled = time.time(), 0.0, False
+        #: Until the database has been read, which a server that is away puts off: all that was heard meanwhile.
+        self._early: deque[tuple[str, Change, float]] | None = deque(maxlen=_MOST_UNSAVED)
+        self._began = time.time()
+        try:
+            self._archive = Archive(home)
+            with suppress(sql.Away):
+                self._load()
+            away = self._early is not None
+            self._sentry = Sentry(home, self._stopping, away=away) if isinstance(home, sql.Server) else None
+        except sql.Error as error:
+            raise Failure(f"cannot use the alarms in {sql.place(home, SCHEMA)}: {error}") from None
+        self._client: Any = store.client()
+        self._store, self._ear = store, _Ear()
+        self._leases, self._services = watch.Leases(store, self._client), watch.Services()
+        self._look_at, self._settled = 0.0, False
         self._failing, self._news = False, True
         logs.log.addHandler(self._ear)
 
+    def _load(self) -> None:
+        """Go on from what was kept. The bulletins since then are still in the store, and are read again."""
+        self._register = Register(*self._archive.load(self._began - MERGED))
+        for heard in self._early or ():
+            self._register.apply(*heard)
+        self._early, self._unsaved, self._settled = None, [], False
+
     def run(self) -> None:
+        if self._sentry:
+            self._sentry.start()
         while not self._stopping.wait(_ROUND):
             try:
                 self.round(time.time())
@@ -76,6 +91,9 @@ class Warden(threading.Thread):
         self._services.stop()
 
     def round(self, now: float) -> None:
+        if self._early is not None and not self._away:
+            with suppress(sql.Error):
+                self._load()
         register, looking = self._register, time.monotonic() >= self._look_at
         self._hear()
         try:
@@ -87,9 +105,9 @@ class Warden(threading.Thread):
             self._leases.excuse()
         self._hear()
         self._news |= bool(register.changed)
-        self._save()
+        saved = self._save()
         with suppress(redis.RedisError):
-            if self._unsaved and (not self._failing or len(self._unsaved) > _MOST_UNSAVED):
+            if self._unsaved and (saved or len(self._unsaved) > _MOST_UNSAVED):
                 self._client.xdel(self._store.bulletins, *self._unsaved)
                 self._unsaved = []
             if self._news or looking:
@@ -101,7 +119,9 @@ class Warden(threading.Thread):
 
     def _hear(self) -> None:
         while self._ear.heard:
-            self._register.apply(*self._ear.heard.popleft())
+            self._register.apply(*(heard := self._ear.heard.popleft()))
+            if self._early is not None:
+                self._early.append(heard)
 
     def _read(self) -> bool:
         """True if that was all."""
@@ -132,21 +152,29 @@ class Warden(threading.Thread):
         self._leases.look(config, register.standing(), now)
         self._services.look(config, register.standing(), now)
 
-    def _save(self) -> None:
+    @property
+    def _away(self) -> bool:
+        return bool(self._sentry and self._sentry.away)
+
+    def _save(self) -> bool:
+        """True if the database has all."""
         register = self._register
+        if self._away or self._early is not None:
+            return False
         if not (register.changed or register.heard):
-            return
+            return True
         try:
             self._archive.save(register.changed.values(), register.heard)
-        except sqlite3.Error as error:
+        except sql.Error as error:
             if not self._failing:
                 logs.raise_alarm("alarms_unsaved", f"alarms cannot be written, so they wait in memory: {error}")
             self._failing = True
-            return
+            return False
         register.changed, register.heard = {}, {}
         if self._failing:
             logs.clear_alarm("alarms_unsaved", "alarms are being written again")
         self._failing = False
+        return True
 
     def stop(self) -> None:
         """Write what is left."""

@@ -54,8 +54,9 @@ class _Letter(NamedTuple):
 class Outbox:
     """The one writer toward the lines, which therefore get everything once and in order."""
 
-    def __init__(self, store: Store) -> None:
-        self._store, self._connection = store, store.async_connection()
+    def __init__(self, store: Store, fence: Callable[[], None]) -> None:
+        """`fence` raises store trouble while this replica may not touch the mail."""
+        self._store, self._connection, self._fence = store, store.async_connection(), fence
         self._waiting: deque[_Letter] = deque()
         self._wake = asyncio.Event()
         #: What the lines wrote for an earlier API is gone.
@@ -98,6 +99,7 @@ class Outbox:
 
     async def _attempt(self, command: tuple[object, ...]) -> bool:
         try:
+            self._fence()
             await converse(self._connection, command)
         except STORE_TROUBLE:
             await asyncio.sleep(_PAUSE)
@@ -113,7 +115,11 @@ def _still_waits(letter: _Letter) -> bool:
 
 
 async def read_inbox(
-    store: Store, fresh: asyncio.Event, deliver: Callable[[mail.ToLine], None], run: Callable[[mail.Errand], None]
+    store: Store,
+    fresh: asyncio.Event,
+    deliver: Callable[[mail.ToLine], None],
+    run: Callable[[mail.Errand], None],
+    fence: Callable[[], None],
 ) -> None:
     """It keeps no cursor, behind which a store that was wiped or rolled back could hide mail."""
     connection = store.async_connection()
@@ -123,6 +129,7 @@ async def read_inbox(
     try:
         while True:
             try:
+                fence()
                 reply = await converse(connection, *([("XDEL", store.api, *consumed)] if consumed else []), read)
             except STORE_TROUBLE:
                 await asyncio.sleep(_PAUSE)

@@ -4,9 +4,11 @@ import asyncio
 import fcntl
 import logging
 import os
+import secrets
 import signal
+import socket
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -15,13 +17,11 @@ import uvloop
 from actors.store import Store
 from cluster import given_tokens
 from cluster.api.access import Doorkeeper, GuardedSubscribers
-from cluster.api.errands import Errands
+from cluster.api.desk import SERVICE, Desk
+from cluster.api.duty import Duty
 from cluster.api.forwarding import Forwarding
-from cluster.api.lines import Lines
-from cluster.api.mailboxes import Outbox, read_inbox
 from cluster.api.operating import Operating
 from cluster.api.roll import Roll
-from cluster.api.switchboard import Switchboard
 from cluster.failure import Failure
 from cluster.subscribers.registry import Registry
 from services.serving import CannotServe, listening
@@ -64,17 +64,17 @@ async def serving(config: Config) -> AsyncIterator[list[str]]:
     """It gives the addresses on which it listens."""
     state_dir, store, registry = config.exchange.state_dir, Store(config), Registry(config)
     async with AsyncExitStack() as stack:
-        stack.enter_context(_sole_api(state_dir))
+        identity = stack.enter_context(_sole_api(state_dir))
         try:
-            outbox, roll = Outbox(store), Roll(store, registry)
+            roll = Roll(store, registry)
         except (ValueError, TypeError) as error:  # the client's words for an option in the URL that it does not know
             raise Failure(f"cannot use {store}: {error}") from None
-        switchboard, forwarding = Switchboard(outbox.post), Forwarding(config, registry)
+        forwarding = Forwarding(config, registry)
         stack.push_async_callback(roll.close)
         stack.push_async_callback(forwarding.close)
-        lines, errands = Lines(switchboard, outbox, roll, forwarding), Errands(forwarding, outbox.post)
+        desk = Desk(store, roll, forwarding)
         servicers = {
-            "trunkline.v1.LineService": partial(add_LineServiceServicer_to_server, lines),
+            SERVICE: partial(add_LineServiceServicer_to_server, desk),
             "trunkline.v1.SubscriberService": partial(
                 add_SubscriberServiceServicer_to_server, GuardedSubscribers(config)
             ),
@@ -86,25 +86,29 @@ async def serving(config: Config) -> AsyncIterator[list[str]]:
         try:
             judge, tls = Doorkeeper(config), config.exchange.api_tls
             server = listening(servicers, addresses, judge, most_bytes=_MOST_BYTES, options=_KEEPALIVE, tls=tls)
-            await stack.enter_async_context(server)
+            health = await stack.enter_async_context(server)
         except CannotServe as error:
             raise Failure(str(error)) from None
-        # The mail stops before the streams end, so that a stop detaches nobody and hangs up nothing.
-        stack.callback(switchboard.close_all)
-        tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        for work in (outbox.run(), read_inbox(store, outbox.fresh, switchboard.deliver, errands.run)):
-            stack.callback(tasks.create_task(work).cancel)
+        if config.exchange.redis:
+            duty = Duty(store, identity)
+            stack.push_async_callback(duty.resign)
+            await duty.claim()
+            tasks = await stack.enter_async_context(asyncio.TaskGroup())
+            stack.callback(tasks.create_task(desk.take_turns(duty, health)).cancel)
+            await asyncio.sleep(0)  # so that the desk is open, or said to be shut, before we say that we are ready
+        else:  # the embedded store is in the state folder, whose lock we hold
+            await stack.enter_async_context(desk.open())
         yield addresses
 
 
 @contextmanager
-def _sole_api(state_dir: Path) -> Iterator[None]:
-    """Two would each take some of the lines' mail."""
+def _sole_api(state_dir: Path) -> Iterator[str]:
+    """Two would have the same socket. It gives a name that only this folder's API has, from one start to the next."""
     folder = state_dir / endpoints.SOCKETS
     try:
         state_dir.mkdir(0o700, parents=True, exist_ok=True)
         folder.mkdir(0o700, exist_ok=True)
-        lock = (folder / f"{endpoints.API}.lock").open("a")
+        lock = (folder / f"{endpoints.API}.lock").open("a+")
     except OSError as error:
         why = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
         raise Failure(f"cannot use the folder {folder}: {why}") from None
@@ -113,4 +117,7 @@ def _sole_api(state_dir: Path) -> Iterator[None]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise Failure(f"another API is already running on the state folder {state_dir}") from None
-        yield
+        if not os.fstat(lock.fileno()).st_size:  # pods on a node's own network have its name, and one path
+            with suppress(OSError):
+                os.write(lock.fileno(), secrets.token_hex(8).encode())
+        yield f"{socket.gethostname()} {os.path.realpath(folder)} {os.pread(lock.fileno(), 16, 0).hex()}"

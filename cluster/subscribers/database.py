@@ -1,4 +1,4 @@
-"""The subscriber database: an SQLite file in the state folder, which any process may write.
+"""The subscriber database: its tables, which any process may write.
 
 subscribers    each number's `Subscriber` message, and who last changed it
 file_entries   the exchange file's entries, as they were last applied
@@ -6,30 +6,34 @@ changes        the numbers that each recent write touched, so that the publisher
 state          one row: the revision, which each write raises, and how many subscribers there are
 """
 
-import sqlite3
-import threading
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import AbstractContextManager
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-FILE_NAME = "subscribers.sqlite"
-FORMAT = 1
+from trunkline import sql
 
-_SCHEMA = (
-    "CREATE TABLE subscribers (number TEXT PRIMARY KEY, profile BLOB NOT NULL, source TEXT NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE file_entries (number TEXT PRIMARY KEY, profile BLOB NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE changes (revision INTEGER PRIMARY KEY, numbers TEXT NOT NULL)",
-    "CREATE TABLE state (revision INTEGER NOT NULL, count INTEGER NOT NULL)",
-    "INSERT INTO state VALUES (0, 0)",
-    f"PRAGMA user_version = {FORMAT}",
+_MIGRATIONS = (
+    """
+CREATE TABLE subscribers (number TEXT PRIMARY KEY, profile BLOB NOT NULL, source TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE file_entries (number TEXT PRIMARY KEY, profile BLOB NOT NULL) WITHOUT ROWID;
+CREATE TABLE changes (revision INTEGER PRIMARY KEY, numbers TEXT NOT NULL);
+CREATE TABLE state (revision INTEGER NOT NULL, count INTEGER NOT NULL);
+INSERT INTO state VALUES (0, 0)""",
 )
+SCHEMA = sql.Schema("subscribers", _MIGRATIONS)
+FILE_NAME, FORMAT = SCHEMA.file_name, len(_MIGRATIONS)
+_PUT = """
+INSERT INTO subscribers VALUES (?, ?, ?)
+ON CONFLICT (number) DO UPDATE SET profile = excluded.profile, source = excluded.source"""
+_NOTE = "INSERT INTO file_entries VALUES (?, ?) ON CONFLICT (number) DO UPDATE SET profile = excluded.profile"
 #: A writer waits this long for another, which may be importing a million subscribers.
 _PATIENCE = 60.0
 #: So many writes are remembered. One that touches more numbers than this is remembered alone.
 _REMEMBERED = 1000
-#: Closing the new file would drop the locks of any connection that another thread had opened meanwhile.
-_creating = threading.Lock()
+#: Numbers in one query.
+_CHUNK = 500
 
 
 class Row(NamedTuple):
@@ -38,80 +42,65 @@ class Row(NamedTuple):
     source: str
 
 
+def _chunks(numbers: Iterable[str]) -> Iterator[list[str]]:
+    rest = iter(numbers)
+    while chunk := list(islice(rest, _CHUNK)):
+        yield chunk
+
+
 class Database:
-    def __init__(self, state_dir: Path, *, create: bool = False) -> None:
-        """Without `create`, a file that does not exist reads as an empty one, and is not made."""
-        path = state_dir / FILE_NAME
+    def __init__(self, home: sql.Home, *, create: bool = False, patience: float = _PATIENCE) -> None:
+        """Without `create`, tables that do not exist read as empty ones, and are not made."""
         try:
-            with _creating:
-                found = path.exists()
-                if create and not found:
-                    state_dir.mkdir(0o700, parents=True, exist_ok=True)
-                    path.touch(0o600)
+            if create and isinstance(home, Path):
+                home.mkdir(0o700, parents=True, exist_ok=True)
         except OSError as error:
-            why = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
-            raise sqlite3.OperationalError(why) from None
-        self._connection = sqlite3.connect(
-            path if create or found else ":memory:", _PATIENCE, isolation_level=None, check_same_thread=False
-        )
+            raise sql.Error("a file is in the way" if isinstance(error, FileExistsError) else error.strerror) from None
+        try:
+            mode = sql.Mode.CREATE if create else sql.Mode.CHANGE
+            self._connection = sql.connect(sql.place(home, SCHEMA), SCHEMA, mode, patience)
+        except sql.Missing:
+            self._connection = sql.empty(SCHEMA)
         self._execute = self._connection.execute
-        try:
-            self._prepare()
-        except sqlite3.Error:
-            self.close()
-            raise
-
-    def _prepare(self) -> None:
-        self._execute("PRAGMA synchronous = FULL")
-        if not self._format():
-            with self.transaction(write=True):
-                for statement in () if self._format() else _SCHEMA:
-                    self._execute(statement)
-        try:
-            self._execute("PRAGMA journal_mode = WAL")
-        except sqlite3.OperationalError as error:  # this does not wait for others, so it is left to the next to open
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise
-
-    def _format(self) -> int:
-        version: int = self._execute("PRAGMA user_version").fetchone()[0]
-        if version > FORMAT:
-            raise sqlite3.DatabaseError(f"it has format {version}, from a later version of Trunkline")
-        return version
 
     def close(self) -> None:
         self._connection.close()
 
-    @contextmanager
-    def transaction(self, *, write: bool = False) -> Iterator[None]:
-        self._execute("BEGIN IMMEDIATE" if write else "BEGIN")
-        with self._connection:
-            yield
+    def transaction(self, *, write: bool = False) -> AbstractContextManager[None]:
+        return self._connection.transaction(write=write)
 
     def state(self) -> tuple[int, int]:
         """The revision, and the number of subscribers."""
-        if not (row := self._execute("SELECT revision, count FROM state").fetchone()):
-            raise sqlite3.DatabaseError("it has lost its revision")
-        return row[0], row[1]
+        for revision, count in self._execute("SELECT revision, count FROM state"):
+            return revision, count
+        raise sql.Error("it has lost its revision")
 
-    def row(self, number: str) -> Row | None:
-        found = self._execute("SELECT * FROM subscribers WHERE number = ?", (number,)).fetchone()
-        return Row(*found) if found else None
+    def find(self, numbers: Iterable[str]) -> Iterator[Row]:
+        """Those that exist, in no order."""
+        for chunk in _chunks(numbers):
+            yield from map(
+                Row._make, self._execute(f"SELECT * FROM subscribers WHERE number IN ({sql.marks(chunk)})", chunk)
+            )
 
     def rows(self, prefix: str = "", after: str = "") -> Iterator[Row]:
+        """Inside a transaction, as is `numbers`."""
         query = "SELECT * FROM subscribers WHERE number >= ? AND number < ? AND number != ? ORDER BY number"
-        return map(Row._make, self._execute(query, (max(prefix, after), prefix + "~", after)))
+        return map(Row._make, self._connection.stream(query, (max(prefix, after), prefix + "~", after)))
 
     def numbers(self) -> Iterator[str]:
-        return (number for (number,) in self._execute("SELECT number FROM subscribers"))
+        return (number for (number,) in self._connection.stream("SELECT number FROM subscribers ORDER BY number"))
+
+    def _remove(self, table: str, numbers: Iterable[str]) -> None:
+        for chunk in _chunks(numbers):
+            self._execute(f"DELETE FROM {table} WHERE number IN ({sql.marks(chunk)})", chunk)
 
     def write(self, rows: Collection[Row], removed: Collection[str], count: int) -> None:
         """`count` is how many subscribers that leaves."""
         if not rows and not removed:
             return
         revision, numbers = self.state()[0] + 1, [*(row.number for row in rows), *removed]
-        self._connection.executemany("INSERT OR REPLACE INTO subscribers VALUES (?, ?, ?)", sorted(rows))
-        self._connection.executemany("DELETE FROM subscribers WHERE number = ?", zip(removed))
+        self._connection.execute_many(_PUT, sorted(rows))
+        self._remove("subscribers", removed)
         forgotten = revision if len(numbers) > _REMEMBERED else revision - _REMEMBERED
         self._execute("DELETE FROM changes WHERE revision <= ?", (forgotten,))
         self._execute("INSERT INTO changes VALUES (?, ?)", (revision, " ".join(numbers)))
@@ -119,7 +108,7 @@ class Database:
 
     def touched_since(self, revision: int) -> set[str] | None:
         """None if that is no longer known."""
-        writes = self._execute("SELECT numbers FROM changes WHERE revision > ?", (revision,)).fetchall()
+        writes = self._execute("SELECT numbers FROM changes WHERE revision > ?", (revision,))
         if len(writes) != self.state()[0] - revision:
             return None
         return {number for (numbers,) in writes for number in numbers.split()}
@@ -127,13 +116,13 @@ class Database:
     def file_entries(self) -> dict[str, bytes]:
         return dict(self._execute("SELECT number, profile FROM file_entries"))
 
-    def note_file_entry(self, number: str, profile: bytes | None) -> None:
-        if profile is None:
-            self._execute("DELETE FROM file_entries WHERE number = ?", (number,))
-        else:
-            self._execute("INSERT OR REPLACE INTO file_entries VALUES (?, ?)", (number, profile))
+    def note_file_entries(self, profiles: dict[str, bytes | None]) -> None:
+        """None stands for one that was taken out."""
+        self._remove("file_entries", (number for number, profile in profiles.items() if profile is None))
+        self._connection.execute_many(_NOTE, (each for each in profiles.items() if each[1] is not None))
 
     def unlike_the_file(self) -> int:
         """How many of the file's entries have been changed or removed since."""
-        joined = "file_entries AS entry LEFT JOIN subscribers AS now USING (number)"
-        return int(self._execute(f"SELECT count(*) FROM {joined} WHERE now.profile IS NOT entry.profile").fetchone()[0])
+        joined = "file_entries AS entry LEFT JOIN subscribers AS latest USING (number)"
+        unlike = "latest.profile IS NULL OR latest.profile != entry.profile"
+        return int(self._execute(f"SELECT count(*) FROM {joined} WHERE {unlike}")[0][0])

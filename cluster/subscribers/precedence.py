@@ -36,7 +36,7 @@ def edits(database: Database, in_file: dict[str, bytes]) -> dict[str, Row | None
 
 
 def count_after(database: Database, edited: dict[str, Row | None]) -> int:
-    return database.state()[1] + sum(bool(row) - bool(database.row(number)) for number, row in edited.items())
+    return database.state()[1] + sum(map(bool, edited.values())) - sum(1 for _ in database.find(edited))
 
 
 def apply(database: Database, in_file: dict[str, bytes]) -> None:
@@ -44,5 +44,4 @@ def apply(database: Database, in_file: dict[str, bytes]) -> None:
     edited = edits(database, in_file)
     count = within_limit(count_after(database, edited))
     database.write([row for row in edited.values() if row], [number for number in edited if not edited[number]], count)
-    for number in edited:
-        database.note_file_entry(number, in_file.get(number))
+    database.note_file_entries({number: in_file.get(number) for number in edited})

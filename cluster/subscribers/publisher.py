@@ -6,12 +6,12 @@ tells the trunk groups and sets the revision. Whenever the copy is not as it was
 
 import logging
 import os
-import sqlite3
 import threading
 import time
 from collections.abc import Iterable
 from contextlib import closing
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import redis
@@ -21,7 +21,7 @@ from actors.subscribers import ALL, CAME, FORMAT, GONE
 from cluster.failure import Failure
 from cluster.subscribers import precedence
 from cluster.subscribers.database import FILE_NAME, Database
-from trunkline import logs, mail
+from trunkline import logs, mail, sql
 from trunkline.calls.directory import Directory
 from trunkline.config import Config
 from trunkline.mail import Renumbered
@@ -31,6 +31,8 @@ _LOOK = 0.05
 _FIRST_LOOK = 0.25
 #: Between two tries that fail, and between two samples of the copy.
 _PAUSE = 1.0
+#: So long a silence of a database server is an alarm.
+_PATIENCE = 10.0
 #: Profiles in one command, which then takes the store a fraction of a millisecond.
 _CHUNK = 200
 #: With more numbers than this come or gone, the directory is written whole.
@@ -46,7 +48,7 @@ class Publisher(threading.Thread):
         super().__init__(name="publisher", daemon=True)
         self._store, self._stopping = store, threading.Event()
         self._client: Any = store.client()
-        self._folder, self._in_file = config.exchange.state_dir, precedence.file_profiles(config)
+        self._home, self._in_file = sql.home(config.exchange), precedence.file_profiles(config)
         self.address(config)
         self._following = threading.Lock()
         #: What the store was given: the revision, or None while that is in doubt, and the directory's fields.
@@ -55,17 +57,19 @@ class Publisher(threading.Thread):
         self._directory = Directory()
         #: Whether a trunk group may know any number.
         self._told = False
-        #: The inode of the database that is open. A file that takes its place is opened in its turn.
-        self._opened: int | None = None
+        #: The inode of the database that is open, or -1. A file that takes its place is opened in its turn.
+        self._opened: int | None = -1
         self._sample_at, self._cursor = 0.0, 0
         self.count, self.failing = 0, False
-        self._open()
         try:
+            self._open()
             self._look()
             if unlike := self._database.unlike_the_file():
                 log.info("later changes stand in place of %d of the exchange file's subscribers", unlike)
+        except sql.Away:
+            pass  # calls go by the store's copy, and the thread keeps trying
         except BaseException:
-            self._database.close()
+            self._close()
             raise
 
     def address(self, config: Config) -> None:
@@ -75,7 +79,15 @@ class Publisher(threading.Thread):
     def follow(self, config: Config, *, dry_run: bool) -> tuple[list[str], list[str], list[str]]:
         """From any thread: save the file's edits. It gives the numbers whose entries are new, changed and gone."""
         in_file = precedence.file_profiles(config)
-        with self._following, closing(Database(self._folder, create=bool(in_file) and not dry_run)) as database:
+        try:
+            return self._follow(in_file, dry_run)
+        except sql.Away:
+            if in_file != self._in_file:
+                raise
+            return [], [], []  # routes may still change
+
+    def _follow(self, in_file: dict[str, bytes], dry_run: bool) -> tuple[list[str], list[str], list[str]]:
+        with self._following, closing(Database(self._home, create=bool(in_file) and not dry_run)) as database:
             with database.transaction():
                 applied, edits = database.file_entries(), precedence.edits(database, in_file)
                 precedence.within_limit(precedence.count_after(database, edits))
@@ -90,14 +102,17 @@ class Publisher(threading.Thread):
 
     def _inode(self) -> int | None:
         try:
-            return os.stat(self._folder / FILE_NAME).st_ino
+            return os.stat(self._home / FILE_NAME).st_ino if isinstance(self._home, Path) else None
         except OSError:
             return None
 
     def _open(self) -> None:
-        """An exchange that has never had a subscriber has no database."""
+        """An exchange that has never had a subscriber has no file of them."""
         inode = self._inode()
-        database = Database(self._folder, create=bool(self._in_file))
+        if isinstance(self._home, Path):
+            database = Database(self._home, create=bool(self._in_file))
+        else:
+            database = Database(self._home, create=True, patience=_PATIENCE)
         try:
             if precedence.edits(database, self._in_file):
                 with database.transaction(write=True):
@@ -108,16 +123,20 @@ class Publisher(threading.Thread):
         self._database, self._revision = database, None
         self._opened = self._inode() if self._in_file else inode
 
+    def _close(self) -> None:
+        if self._opened != -1:
+            self._opened = -1
+            self._database.close()
+
     def run(self) -> None:
         while not self._stopping.wait(_PAUSE if self.failing else _LOOK if self._revision != 0 else _FIRST_LOOK):
             try:
                 if self._inode() != self._opened:
-                    self._opened = -1
-                    self._database.close()
+                    self._close()
                     with self._following:  # or it might apply the last file over the new one
                         self._open()
                 self._look()
-            except (sqlite3.Error, redis.ResponseError, Failure) as error:
+            except (sql.Error, redis.ResponseError, Failure) as error:
                 if not self.failing:
                     logs.raise_alarm("subscribers_stale", f"changes to subscribers cannot reach the calls: {error}")
                 self.failing = True
@@ -132,7 +151,7 @@ class Publisher(threading.Thread):
         self._stopping.set()
         if self.is_alive():
             self.join()
-        self._database.close()
+        self._close()
         self._client.close()
 
     def _look(self) -> None:
@@ -176,10 +195,9 @@ class Publisher(threading.Thread):
         """Damage that keeps every size is found by going round the copy."""
         self._sample_at = time.monotonic() + _PAUSE
         self._cursor, profiles = self._client.hscan(self._store.profiles, self._cursor, count=_CHUNK)
-        for number, stored in profiles.items():
-            row = self._database.row(number.decode(errors="replace"))
-            if row is None or stored != FORMAT + row.profile:
-                return False
+        kept = self._database.find(number.decode(errors="replace") for number in profiles)
+        if profiles != {row.number.encode(): FORMAT + row.profile for row in kept}:
+            return False
         return self.count > _MOST_COMPARED or bool(self._client.hgetall(self._store.directory) == self._fields)
 
     def _publish_all(self, batch: Any) -> Renumbered | None:
@@ -200,9 +218,10 @@ class Publisher(threading.Thread):
         profiles, absent = self._store.profiles, []
         came = 0
         for at in range(0, len(touched), _CHUNK):
-            rows = {number: self._database.row(number) for number in touched[at : at + _CHUNK]}
-            came += _send(batch, profiles, (row[:2] for row in rows.values() if row))
-            if missing := [number for number, row in rows.items() if not row]:
+            chunk = touched[at : at + _CHUNK]
+            found = {row.number: row.profile for row in self._database.find(chunk)}
+            came += _send(batch, profiles, found.items())
+            if missing := [number for number in chunk if number not in found]:
                 batch.hdel(profiles, *missing)
                 absent += missing
         gone = len(self._directory) + came - self.count

@@ -6,7 +6,6 @@ Numbers are given in their stored form, which `Registry.number` finds. Every err
 
 import heapq
 import json
-import sqlite3
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -20,7 +19,8 @@ from google.protobuf.message import DecodeError
 from actors.store import Store
 from cluster.failure import Failure, Misuse
 from cluster.subscribers import precedence
-from cluster.subscribers.database import FILE_NAME, Database, Row
+from cluster.subscribers.database import SCHEMA, Database, Row
+from trunkline import sql
 from trunkline.config import Config, values
 from trunkline.config.profiles import read_message
 from trunkline.v1.subscribers_pb2 import Subscriber
@@ -42,6 +42,10 @@ class Source(StrEnum):
 class Unknown(Misuse):
     def __init__(self, number: str) -> None:
         super().__init__(f"there is no subscriber {number}")
+
+
+class DatabaseAway(Failure):
+    pass
 
 
 class NotLive(Failure):
@@ -75,12 +79,14 @@ class _View:
     def count(self) -> int:
         return precedence.count_after(self.database, self._edits)
 
-    def row(self, number: str) -> Row | None:
-        return self._edits[number] if number in self._edits else self.database.row(number)
+    def find(self, numbers: Collection[str]) -> Iterator[Row]:
+        yield from (row for number, row in self._edits.items() if row and number in numbers)
+        yield from self.database.find(number for number in numbers if number not in self._edits)
 
-    def profile(self, number: str) -> bytes | None:
-        row = self.row(number)
-        return row.profile if row else None
+    def profiles(self, numbers: Collection[str]) -> dict[str, bytes | None]:
+        found: dict[str, bytes | None] = dict.fromkeys(numbers)
+        found.update(row[:2] for row in self.find(found.keys()))
+        return found
 
     def rows(self, prefix: str = "", after: str = "") -> Iterator[Row]:
         edited = (row for row in self._edits.values() if row and row.number.startswith(prefix) and row.number > after)
@@ -107,23 +113,26 @@ class Registry:
 
     @contextmanager
     def _view(self, *, write: bool = False) -> Iterator[_View]:
-        folder = self._exchange.state_dir
+        home = sql.home(self._exchange)
         try:
-            with closing(Database(folder, create=write)) as database, database.transaction(write=write):
+            with closing(Database(home, create=write)) as database, database.transaction(write=write):
                 if write and self._in_file is not None:
                     precedence.apply(database, self._in_file)
                 unapplied = {} if write or self._in_file is None else precedence.edits(database, self._in_file)
                 yield _View(database, unapplied)
-        except (sqlite3.Error, DecodeError) as error:
-            raise Failure(f"cannot use the subscribers in {folder / FILE_NAME}: {error}") from None
+        except (sql.Error, DecodeError) as error:
+            failure = DatabaseAway if isinstance(error, sql.Away) else Failure
+            raise failure(f"cannot use the subscribers in {sql.place(home, SCHEMA)}: {error}") from None
 
     def get(self, number: str) -> Entry | None:
         return next(iter(self.get_many([number]).values()), None)
 
     def get_many(self, numbers: Iterable[str]) -> dict[str, Entry]:
         """Those that exist."""
+        wanted = dict.fromkeys(numbers)
         with self._view() as view:
-            return {row.number: _entry(row) for row in map(view.row, numbers) if row}
+            found = {row.number: _entry(row) for row in view.find(wanted)}
+            return {number: found[number] for number in wanted if number in found}
 
     def entries(self, prefix: str = "", after: str = "") -> Iterator[Entry]:
         """In the order of their numbers, and as they were at the first."""
@@ -175,14 +184,14 @@ class Registry:
             return None if after is None else after.SerializeToString()
 
         with self._view() as view:
-            before = {number: view.profile(number) for number in numbers}
+            before = view.profiles(numbers)
             after = {number: revised(number, profile) for number, profile in before.items()}
             outcome, _ = _compare(view, before, after, only)
         if dry_run:
             return outcome
         with self._view(write=True) as view:
-            for number in numbers:
-                if (profile := view.profile(number)) != before[number]:
+            for number, profile in view.profiles(numbers).items():
+                if profile != before[number]:
                     before[number], after[number] = profile, revised(number, profile)
             outcome, count = _compare(view, before, after, only)
             rows = [Row(number, new, source.value) for number, new in after.items() if new and new != before[number]]

@@ -6,9 +6,10 @@ from trunkline.config import load
 
 def web(config: Running = DEFAULT_FILE) -> None:
     """Serve an exchange's console, metrics and health checks."""
+    from cluster import given_tokens
     from cluster.web import server
 
-    server.run(load(config))
+    server.run(given_tokens.for_a_replica(load(config)))
 
 
 def console(config: Running = DEFAULT_FILE) -> None:

@@ -18,7 +18,9 @@ def url(config: Config) -> str:
 
 
 def directions(config: Config) -> str:
+    given = {Role.OPERATOR: config.exchange.token, Role.READ_ONLY: config.exchange.read_only_token}
     files = {role: tokens.path(config, role) for role in Role}
+    files |= {role: named.file for role, named in given.items() if named and named.file and not files[role].exists()}
     lines = [
         f"The console of exchange {config.exchange.name} is at {url(config)}",
         "Sign in with the token in one of these files:",

@@ -1,4 +1,4 @@
-"""The MCID server. One thread has the file, so that a slow disk does not stop health checks."""
+"""The MCID server. One thread has the database, so that a slow disk does not stop health checks."""
 
 import asyncio
 import logging
@@ -13,6 +13,7 @@ from services.invalid import Invalid
 from services.mcid import rules
 from services.mcid.archive import Archive, Unusable
 from services.serving import CannotServe
+from trunkline import sql
 from trunkline.v1.mcid_pb2 import ListRecordsRequest, ListRecordsResponse, RecordRequest, RecordResponse
 from trunkline.v1.mcid_pb2_grpc import McidServiceServicer, add_McidServiceServicer_to_server
 
@@ -20,7 +21,7 @@ log = logging.getLogger("trunkline")
 
 
 class McidServer(McidServiceServicer):
-    def __init__(self, records: Path) -> None:
+    def __init__(self, records: Path | sql.Server) -> None:
         try:
             self._archive = Archive(records)
         except Unusable as error:

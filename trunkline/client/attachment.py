@@ -118,7 +118,8 @@ class Attachment:
                 try:
                     await self._converse()
                 except _Broken as trouble:
-                    if not self._first.done():
+                    # Behind one address, the next try may reach the replica that is on duty.
+                    if not self._first.done() and not str(trouble).endswith(endpoints.OFF_DUTY):
                         raise Unattached(str(trouble)) from None
                 pause = _FIRST_PAUSE if self.attached else min(2 * pause, _LONGEST_PAUSE)
                 self.attached = False

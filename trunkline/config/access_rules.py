@@ -15,6 +15,7 @@ from trunkline.config.sip import SipGroup, SipLink
 
 Remarks = Iterator[tuple[Where, str]]
 SHORTEST_TOKEN = 16
+_GOES_WITH = {"api_tls": "api", "web_tls": "web", "redis_password": "redis", "database_password": "database"}
 
 
 def _tls_sections(config: Config) -> list[tuple[Where, tls.ServerTls | tls.ClientTls]]:
@@ -31,7 +32,7 @@ def mistakes(config: Config) -> Remarks:
     for here, section in _tls_sections(config):
         if found := tls.mistake(section):
             yield (*here, found[0]), found[1]
-    for key, needed in (("api_tls", "api"), ("web_tls", "web"), ("redis_password", "redis")):
+    for key, needed in _GOES_WITH.items():
         if getattr(exchange, key) and not getattr(exchange, needed):
             yield ("exchange", key), f"`{key}` goes with `{needed}`"
     if config.services.token and config.services.token_file:

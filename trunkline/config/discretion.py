@@ -4,8 +4,8 @@ import re
 
 from trunkline.config.findings import SECRET_KEY, Finding, quote
 
-_MAY_HOLD_ONE = re.compile(rf"{SECRET_KEY}|(sip|redis) *:|://.*@", re.IGNORECASE)
-_ENDS_AT_KEY = re.compile(rf"({SECRET_KEY}|redis) *: *([|>][-+0-9]*|[\"'][^\"']*)?$", re.IGNORECASE)
+_MAY_HOLD_ONE = re.compile(rf"{SECRET_KEY}|(sip|redis|database) *:|://.*@", re.IGNORECASE)
+_ENDS_AT_KEY = re.compile(rf"({SECRET_KEY}|redis|database) *: *([|>][-+0-9]*|[\"'][^\"']*)?$", re.IGNORECASE)
 _STRAY_KEY = re.compile(r"""(unknown|duplicate) key (['"])(.*?)(?:\.\.\.)?\2(?:[;,]|$)""")
 
 

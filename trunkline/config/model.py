@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from trunkline.config import ssutr2, subscribers, values
+from trunkline.config import databases, ssutr2, subscribers, values
 from trunkline.config.findings import quote
 from trunkline.config.gateways import GatewayLink, GatewayMedia
 from trunkline.config.networks import Allowed, allow_key
@@ -92,12 +92,19 @@ class Exchange(Section):
         "embedded",
     )
     redis_password: Named = key("[Where its password is](access.md#secrets), if the URL does not have it.", None)
+    database: Annotated[str | None, read_as(or_reference(values.or_embedded(databases.url))), Field(repr=False)] = key(
+        "The URL of a [PostgreSQL database](database.md) for call records, MCID records, subscribers and alarms.",
+        None,
+        "embedded",
+    )
+    database_password: Named = key("Where its password is, likewise.", None)
     ray: Annotated[str | None, read_as(values.or_embedded(values.ray_address))] = key(
         "The address of a Ray cluster to join, or `auto`.", None, "embedded"
     )
     api: HostAndPort = key(
         "Where the [gRPC API](lines.md) listens, beside its socket in the state folder. It needs the token.", None
     )
+    own_api: Switch = key("Whether `run` starts the API. `no` leaves it to [replicas](database.md#replicas).", True)
     web: HostAndPort = key("Where the console, and the [metrics and health checks](metrics.md), are served.", None)
     web_hosts: Annotated[tuple[str, ...], read_as(values.several(_host_name))] = key(
         "Other names by which the [console](console.md#access) is reached, such as an Ingress's.", ()

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote
 
-from trunkline.config import sip, subscribers, values
+from trunkline.config import databases, sip, subscribers, values
 from trunkline.config.findings import Where
-from trunkline.config.model import Config
+from trunkline.config.model import Config, Exchange
 from trunkline.config.secrets import Reference
 from trunkline.config.section import Section
 
@@ -29,9 +29,21 @@ def _reveal(section: S, key: str, read: Callable[[object], str], folder: Path, h
         return section
 
 
+def _with_database_password(exchange: Exchange, folder: Path, remarks: Remarks) -> Exchange:
+    exchange = _reveal(exchange, "database", databases.url, folder, ("exchange",), remarks)
+    password: object = _reveal(exchange, "database_password", str, folder, ("exchange",), remarks).database_password
+    if isinstance(password, str) and isinstance(exchange.database, str):
+        try:
+            return exchange.model_copy(update={"database": databases.with_password(exchange.database, password)})
+        except ValueError as error:
+            remarks.append((("exchange", "database_password"), f"database_password: {error}"))
+    return exchange
+
+
 def with_store_password(config: Config, folder: Path, remarks: Remarks) -> Config:
-    """It goes into the URL, which is all that the store's users look at."""
-    exchange = _reveal(config.exchange, "redis", values.redis_url, folder, ("exchange",), remarks)
+    """The store's and the database's. Each goes into its URL, which is all that their users look at."""
+    exchange = _with_database_password(config.exchange, folder, remarks)
+    exchange = _reveal(exchange, "redis", values.redis_url, folder, ("exchange",), remarks)
     password: object = _reveal(exchange, "redis_password", str, folder, ("exchange",), remarks).redis_password
     if isinstance(password, str) and isinstance(exchange.redis, str):
         scheme, _, rest = exchange.redis.partition("://")
