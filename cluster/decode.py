@@ -1,4 +1,4 @@
-"""`trunkline decode`: explains hex, or a capture."""
+"""`trunkline decode`: explains hex, a capture, or a recording."""
 
 import json
 import os
@@ -7,11 +7,13 @@ import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from io import BufferedReader
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 import typer
 
+from cluster import decode_sound
 from cluster.failure import Failure, Misuse
 from trunkline.config import values
 from trunkline.config.findings import quote, suggest
@@ -34,7 +36,7 @@ _LAYERS = (
 def decode(
     source: Annotated[
         list[str] | None,
-        typer.Argument(help="A capture, a file of hex, or hex itself. Standard input if none.", metavar="FILE|HEX"),
+        typer.Argument(help="A capture, a recording, a file of hex, or hex. Else standard input.", metavar="FILE|HEX"),
     ] = None,
     layer: Annotated[str | None, typer.Option("--layer", help=_LAYERS, metavar="LAYER")] = None,
     brief: Annotated[bool, typer.Option("--brief", help="One line for each message.")] = False,
@@ -56,11 +58,16 @@ def decode(
         Path | None,
         typer.Option("--config", "-c", help="SSUTR2 where this exchange file has it, with its codes.", metavar="FILE"),
     ] = None,
+    system: decode_sound.SystemOption = None,
+    direction: decode_sound.DirectionOption = None,
+    channel: decode_sound.ChannelOption = None,
+    gain: decode_sound.GainOption = None,
 ) -> None:
-    """Explain hex, or a pcap or pcapng file."""
+    """Explain hex, a pcap or pcapng file, or a recording of tones."""
     from trunkline.lab.capture import views
     from trunkline.lab.capture.calls import Calls
     from trunkline.lab.capture.reader import Reader
+    from trunkline.lab.recording.kinds import is_sound
 
     if brief and (ladder or as_json):
         raise Misuse(f"--brief does not go with {'--ladder' if ladder else '--json'}")
@@ -71,8 +78,20 @@ def decode(
     calls = Calls("" if number is None else _option("--number", _digits, number))
     french = ssutr2 or (not config and (layer or "").lower() == "ssutr2")
     reader, tally = Reader(_national(french, heading or [], config)), _Tally()
+    arguments, start, wishes = source or [], _layer(layer), decode_sound.Wishes(system, direction, channel, gain)
     with ExitStack() as stack:
-        found, live = _open(stack, reader, source or [], _layer(layer), tally)
+        name, stream = _open(stack, arguments)
+        if stream and not stream.isatty() and is_sound("".join(arguments), stream.peek()):
+            if any((layer, ladder, cic, point_code, number, ssutr2, heading, config)):
+                raise Misuse(f"{name} is a recording, which takes --system, --direction, --channel, --gain and --json")
+            decode_sound.show(name, stream, wishes, as_json, _remark)
+            return
+        wishes.refuse()
+        if stream:
+            found = _from_stream(reader, name, stream, start, tally)
+        else:
+            found = _from_arguments(reader, arguments, start, tally)
+        live = stream is not None and not stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
         messages = tally.explained(found, cics, codes)
         texts: Iterable[str]
         if ladder:
@@ -126,38 +145,48 @@ def _layer(name: str | None) -> "Layer | None":
     return None if name is None else Layer(name.lower())
 
 
-def _open(
-    stack: ExitStack, reader: "Reader", arguments: list[str], layer: "Layer | None", tally: "_Tally"
-) -> tuple[Iterator["Message | Fault"], bool]:
-    """What it holds, and whether that comes as it happens."""
-    from trunkline.lab.capture import pasted, sources
-
-    named = [each for each in arguments if each == "-" or os.path.lexists(each)]
-    if len(arguments) > 1 or (arguments and not named):
-        try:
-            return sources.from_pieces(
-                reader, pasted.from_arguments(arguments, reader.national), layer, tally.guessed
-            ), False
-        except Malformed as error:
-            if named:
-                raise Misuse("give one file, or hex; mergecap joins captures") from None
-            no_file = f"there is no file {quote(arguments[0])}, and as hex: " * (len(arguments) == 1)
-            raise Misuse(f"{no_file}{error}") from None
+def _open(stack: ExitStack, arguments: list[str]) -> tuple[str, BufferedReader | None]:
+    """The file or the pipe, and its name. None if the arguments can only be hex."""
+    if len(arguments) > 1 or (arguments and not _is_file(arguments[0])):
+        return "", None
     if arguments and arguments != ["-"]:
         name = quote(arguments[0])
         try:
-            stream = stack.enter_context(open(arguments[0], "rb"))  # noqa: SIM115
+            return name, stack.enter_context(open(arguments[0], "rb"))
         except OSError as error:
             raise Failure(f"cannot read {name}: {error.strerror}") from None
-    elif sys.stdin is None:
+    if sys.stdin is None:
         raise Misuse("give a file or hex, since standard input is closed")
-    else:
-        name, stream = "standard input", sys.stdin.buffer  # type: ignore[assignment]
-        if stream.isatty():
-            _remark("paste hex, and end with Ctrl-D")
+    if sys.stdin.isatty():
+        _remark("paste hex, and end with Ctrl-D")
+    return "standard input", cast(BufferedReader, sys.stdin.buffer)
+
+
+def _is_file(argument: str) -> bool:
+    return argument == "-" or os.path.lexists(argument)
+
+
+def _from_arguments(
+    reader: "Reader", arguments: list[str], layer: "Layer | None", tally: "_Tally"
+) -> Iterator["Message | Fault"]:
+    from trunkline.lab.capture import pasted, sources
+
     try:
-        live = not stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
-        return sources.from_stream(reader, stream, layer, tally.guessed), live
+        return sources.from_pieces(reader, pasted.from_arguments(arguments, reader.national), layer, tally.guessed)
+    except Malformed as error:
+        if any(map(_is_file, arguments)):
+            raise Misuse("give one file, or hex; mergecap joins captures") from None
+        no_file = f"there is no file {quote(arguments[0])}, and as hex: " * (len(arguments) == 1)
+        raise Misuse(f"{no_file}{error}") from None
+
+
+def _from_stream(
+    reader: "Reader", name: str, stream: BufferedReader, layer: "Layer | None", tally: "_Tally"
+) -> Iterator["Message | Fault"]:
+    from trunkline.lab.capture import sources
+
+    try:
+        return sources.from_stream(reader, stream, layer, tally.guessed)
     except Malformed as error:
         raise Misuse(f"{name}: {error}") from None
 

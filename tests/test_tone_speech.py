@@ -7,6 +7,7 @@ import pytest
 
 from tests import needs
 from tests.sox import RAW, TYPES, dbm0, needs_sox, receive, signals, sox
+from trunkline.lab.recording import hearing, story
 from trunkline.wire.tones import g711
 from trunkline.wire.tones.g711 import Law
 from trunkline.wire.tones.signals import Kind, Listen, System
@@ -23,7 +24,7 @@ TEXTS = {
     "Bitte warten Sie, das Amt in Hamburg antwortet nicht, ich rufe später noch einmal an.",
     "es": "Sí, sí, aquí Lima. Mi tía Inés sigue sin venir, y pidió mil litros de vino tinto. "
     "Señorita, quisiera hablar con Barcelona, a cobro revertido, mañana por la mañana.",
-    "ru": "Алло, говорит Минск. Извините, линии заняты, позвоните через пять или десять минут. "  # noqa: RUF001
+    "ru": "Алло, говорит Минск. Извините, линии заняты, позвоните через пять или десять минут. "
     "Девушка, соедините меня, пожалуйста, с Ленинградом, номер двадцать четыре сорок восемь.",  # noqa: RUF001
 }
 # Each with its pitch, and its mean level in dBm0. An average talker is near -15, and the loudest here clips.
@@ -59,3 +60,9 @@ def test_speech_is_no_line_signal_and_never_splits_the_line(speech, system):
     heard = receive(system, Listen.SEIZING, speech, packet=800)
     assert not signals(heard)
     assert not [each for each in heard if each.kind is Kind.SPLIT]
+
+
+def test_speech_in_a_recording_is_not_listed(speech):
+    """There a register listens all the time, so this asks more."""
+    blocks = np.split(speech, SECONDS, axis=1)
+    assert story.tell(hearing.hear(blocks, [*range(len(speech))], [System.NO4, System.NO5BIS])) is None

@@ -1,21 +1,18 @@
 """The commands that read the trunk groups' histories."""
 
 import json
-import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import IO, Annotated
+from typing import Annotated
 
 import typer
 
 from cluster import naming
 from cluster.arguments import DEFAULT_FILE, Running, settings
 from cluster.failure import Failure, Misuse
+from cluster.output_file import output_file
 from trunkline.config import Config, values
 
 _POLL = 0.2
@@ -53,24 +50,6 @@ def ladder(
         print(f"trace {found['trace_url'] or found['trace']}" + ", once the call has ended" * (not record))
 
 
-@contextmanager
-def _output(file: str, *, force: bool) -> Iterator[IO[bytes]]:
-    if file == "-":
-        if sys.stdout.isatty():
-            raise Misuse("a capture is not for a terminal: name a file, or pipe it to `wireshark -k -i -`")
-        yield sys.stdout.buffer
-        return
-    try:
-        with open(file, "wb" if force or Path(file).is_fifo() else "xb", opener=partial(os.open, mode=0o600)) as output:
-            yield output
-    except FileExistsError:
-        raise Failure(f"{file} exists already, and is left as it is; --force writes over it") from None
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise Failure(f"cannot write {file}: {error.strerror}") from None
-
-
 def capture(
     file: Annotated[str, typer.Argument(help="The pcap file to write, or - for standard output.", metavar="PCAP")],
     config: Running = DEFAULT_FILE,
@@ -96,7 +75,8 @@ def capture(
         raise Misuse(str(error)) from None
     by_number = ByNumber(starts) if starts else None
     chosen, written, stopped = frozenset(each.name for each in groups), 0, list[int]()
-    with operator.connect(exchange) as running, _output(file, force=force) as output:
+    opening = output_file(file, "a capture", "wireshark -k -i -", force=force, mode=0o600)
+    with operator.connect(exchange) as running, opening as output:
         running.note(f"captures the signalling of {', '.join(sorted(chosen))}" + f", for {number}" * bool(starts))
         follower, editions = Follower(running.client, running.store, ago), in_force.Editions(exchange, running.client)
         framer, until = Framer(exchange, Writer(output)), time.time() + (float("inf") if seconds is None else seconds)

@@ -9,6 +9,7 @@ from functools import lru_cache
 from math import gcd
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trunkline.wire.tones import g711
 from trunkline.wire.tones.g711 import Law
@@ -33,6 +34,21 @@ def render(law: Law, bursts: Iterable[Burst]) -> bytes:
     return bytes(sound)
 
 
+def linear(bursts: Iterable[Burst]) -> NDArray[np.float64]:
+    """Likewise, but free of G.711's distortion. On the 16-bit scale."""
+    parts, start = [], 0
+    for tones, ms, level in bursts:
+        parts.append(_wave(tones.hertz, level, start, ms * RATE // 1000))
+        start += len(parts[-1])
+    return np.concatenate(parts)
+
+
+def _wave(hertz: tuple[int, ...], level: float, start: int, count: int) -> NDArray[np.float64]:
+    angles = 2 * np.pi / RATE * np.outer(hertz, np.arange(start, start + count))
+    wave: NDArray[np.float64] = g711.ZERO_DBM0 * 10 ** (level / 20) * np.sin(angles).sum(axis=0)
+    return wave
+
+
 def _slice(period: bytes, start: int, count: int) -> bytes:
     start %= len(period)
     return (period * ((start + count) // len(period) + 1))[start : start + count]
@@ -45,6 +61,5 @@ def _hertz(tones: Tone) -> tuple[int, ...]:
 
 @lru_cache(256)
 def _period(law: Law, hertz: tuple[int, ...], level: float) -> bytes:
-    angles = 2 * np.pi / RATE * np.outer(hertz, np.arange(RATE // gcd(RATE, *hertz)))
-    wave = g711.ZERO_DBM0 * 10 ** (level / 20) * np.sin(angles).sum(axis=0)
+    wave = _wave(hertz, level, 0, RATE // gcd(RATE, *hertz))
     return g711.encode(law, np.clip(np.rint(wave), -32768, 32767).astype(np.int16))

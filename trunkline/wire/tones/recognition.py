@@ -254,7 +254,7 @@ class No5(Recogniser):
         self._now = now
         line = 0 if tones & ~_BOTH else tones
         if line or self._line.sounds or self._split.sounds:
-            self._line.tick(now, line, self.SEIZING if self._listen & _SEIZING and line != _BOTH else self.LINE)
+            self._line.tick(now, line, self._recognition_time(line))
             self._split.tick(now, line and _BOTH, self.SPLIT)
         register = tones if self._listen & _DIGITS and not tones & _BOTH else 0
         if register & _SIX or self._register.sounds:
@@ -278,6 +278,11 @@ class No5(Recogniser):
                 if now - self._doubted >= self.LOSS_SPAN:
                     self._tell(Kind.LOST, 0, self._losses[0] - LAG_MS, now - LAG_MS)
                 self._doubted = now
+
+    def _recognition_time(self, line: int) -> int:
+        if self._listen & _BOTH_WAYS:
+            return self.SPLIT
+        return self.SEIZING if self._listen & _SEIZING and line != _BOTH else self.LINE
 
     def _watch(self, valid: int, register: int) -> None:
         if register == _GUARD or register in _PAIRS:

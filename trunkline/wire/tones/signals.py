@@ -199,6 +199,14 @@ class SignalZ(IntEnum):
     DATA = 12
 
 
+#: The discriminating digits. The others below 9 are languages, Q.104 §1.4.
+CATEGORIES: dict[System, dict[int, str]] = {
+    System.NO4: {10: "automatic", TEST_CALL_4: "test call"},
+    System.NO5: {10: "automatic", SignalZ.TEST: "test call"},
+    System.NO5BIS: {10: "automatic", SignalZ.TEST: "test call", SignalZ.PRIORITY: "priority", SignalZ.DATA: "data"},
+}
+
+
 class Backward5bis(IntEnum):
     """Q.211 table 4. 4, 12 and 14 are spare."""
 
@@ -227,7 +235,9 @@ class Listen(IntFlag):
     ELEMENTS = 2  # No. 4's outgoing register: a lone x or y is a signal
     SEIZING = 4  # No. 5: f1 or f2 alone is seizing or proceed-to-send, and is recognised in 40 ms instead of 125
     GAPS = 8  # No. 5 bis's incoming register: between the first signal and ST, a gap is a fault (Q.214 §3.4.8)
-    BOTH_WAYS = 16  # a recording that mixes the two directions: the other one's guard tone spoils no signal
+    # A recording may mix the two directions. Then one's guard tone spoils no signal of the other, and line tones are
+    # reported after 20 ms, since a signal and its reply cut each other into pieces.
+    BOTH_WAYS = 16
 
 
 class Kind(IntEnum):
