@@ -23,6 +23,7 @@ from trunkline.config import Config
 from trunkline.config.changes import fixed_keys
 from trunkline.config.model import Link
 from trunkline.config.running import same_socket
+from trunkline.config.tone_links import ToneLink
 
 #: While routes are unpacked, the loop's thread waits this long for the interpreter, and not the usual 5 ms.
 _SWITCH = 0.0002
@@ -36,6 +37,16 @@ class Identity(NamedTuple):
     grant: Grant | None
 
 
+def link_owner(config: Config, grant: Grant) -> LinkLoops:
+    """Of whichever kind the link is. It listens at once, or raises `CannotStart`."""
+    settings = config.any_link(grant.name)
+    if isinstance(settings, ToneLink):
+        from actors.tone_link import ToneLinkOwner  # and with it NumPy
+
+        return ToneLinkOwner(config, grant)
+    return LinkOwner(config, grant) if isinstance(settings, Link) else PacketLinkOwner(config, grant)
+
+
 class Host:
     """Ray only places it and reports its death. Its loop has a thread of its own, and needs no supervisor."""
 
@@ -45,6 +56,8 @@ class Host:
         if with_lines:  # now, and not while calls wait for a takeover
             import_module("actors.consultant")
             import_module("trunkline.lines.group")
+        if config.tone_links and config.exchange.own_links:
+            import_module("actors.tone_link")
         self._config, self._identity = config, Identity(os.getpid(), digest, None)
         self._over, self._reason = threading.Event(), ""
         self._claimed, self._configuring = threading.Lock(), threading.Lock()
@@ -79,8 +92,7 @@ class Host:
     def _owner(self, grant: Grant) -> GroupOwner | LinkLoops:
         if grant.kind == GROUP:
             return GroupOwner(self._config, grant, self._routes)
-        carries_m3ua = isinstance(self._config.any_link(grant.name), Link)
-        return LinkOwner(self._config, grant) if carries_m3ua else PacketLinkOwner(self._config, grant)
+        return link_owner(self._config, grant)
 
     def configure(self, edition: Edition) -> Identity | str:
         """Take other settings, and return once they are in effect. If only a new actor can, the reason."""

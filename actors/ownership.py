@@ -1,6 +1,6 @@
 """Owning a trunk group or a link in the store: the epoch, the numbered commits and the mailbox cursor.
 
-Only the supervisor writes an epoch. A commit gets one of four answers:
+Only the supervisor writes an epoch, or a link that is served by itself. A commit gets one of four answers:
 
     ok       stored, now or by an earlier try
     behind   the epoch is ours, but the store has lost turns: write everything back
@@ -110,6 +110,8 @@ class Ownership:
         self._pending: tuple[list[tuple[str, bytes]], Counter[str], list[str], bytes] = [], Counter(), [], b""
         self._report = _NO_REPORT
         self._fenced_since: float | None = None
+        #: Mail stays until it is this many seconds old, and a new owner reads it again.
+        self.keeps_mail = 0.0
 
     def take_old_mail(self) -> list[bytes]:
         """All that waits, at once."""
@@ -157,6 +159,8 @@ class Ownership:
         (entries, counts, lines, lease), (glance, page, history_size, traces, _) = self._pending, self._report
         entries = [*entries, *traces.items()]
         milliseconds, _, sequence = self._cursor.partition(b"-")
+        if self.keeps_mail:
+            milliseconds = b"%d" % min(int(milliseconds), int((time.time() - self.keeps_mail) * 1000))
         return pack_command(
             (
                 *("EVALSHA", _DIGEST, len(self._own_keys) + len(entries), *self._own_keys),

@@ -94,6 +94,10 @@ class Store:
     def link(self, name: str) -> Keys:
         return self.keys(LINK, name)
 
+    def retiring(self, node: str) -> str:
+        """A key that stands while this node is about to stop."""
+        return f"{self.drained}:{node}"
+
     def trace(self, trace_id: str) -> str:
         """The stream of one traced call's pages."""
         return f"{self._prefix}trace:{trace_id}"

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cluster import holds, log_options, operator_commands, service_commands
+from cluster import holds, log_options, operator_commands, pod_commands, service_commands
 from cluster.alarms.commands import alarms
 from cluster.api import commands as line_commands
 from cluster.arguments import DEFAULT_FILE, File
@@ -21,6 +21,7 @@ from cluster.history import commands as history_commands
 from cluster.load import command as load_command
 from cluster.reload_command import reload
 from cluster.subscribers import commands as subscriber_commands
+from cluster.tones_command import tones
 from cluster.tracing import commands as trace_commands
 from cluster.web import commands as web_commands
 from trunkline.config import Config, load
@@ -77,7 +78,7 @@ def check(file: File = DEFAULT_FILE) -> None:
     counts = {
         "link": len(config.links),
         "trunk group": len(config.trunk_groups),
-        "circuit": sum(len(group.cics) for group in config.ss7_groups),
+        "circuit": sum(len(group.cics) for group in config.circuit_groups),
     }
     if config.sip_groups:
         counts["SIP channel"] = sum(group.channels for group in config.sip_groups)
@@ -103,6 +104,7 @@ def run(file: File = DEFAULT_FILE) -> None:
 
 app.command()(reload)
 app.add_typer(operator_commands.app)
+app.command()(pod_commands.retire)
 app.command()(alarms)
 app.add_typer(subscriber_commands.app, name="subscribers")
 app.add_typer(database_app, name="database")
@@ -115,6 +117,8 @@ app.add_typer(service_commands.serve, name="serve")
 service_commands.serve.command()(line_commands.api)
 service_commands.serve.command()(web_commands.web)
 service_commands.serve.command()(trace_commands.tracer)
+service_commands.serve.command()(pod_commands.link)
+service_commands.serve.command()(pod_commands.supervisor)
 log_options.add_to_servers(service_commands.serve)
 app.command(short_help="Inject faults under traffic, and count what is lost.")(chaos)
 app.command(short_help="Place and answer calls against any switch.")(load_command.load)
@@ -122,6 +126,7 @@ app.command()(history_commands.ladder)
 app.command()(trace_commands.trace)
 app.command()(history_commands.capture)
 app.command()(decode)
+app.command()(tones)
 app.command()(web_commands.console)
 
 

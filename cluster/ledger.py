@@ -8,15 +8,34 @@ a new owner can be told whether what it finds may be stale.
 import json
 import secrets
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import astuple
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import redis
 
 from actors.ownership import LEASE, Grant
 from actors.store import Store
+from cluster.failure import Failure
 from trunkline.config.model import LINES_GROUP
+
+# KEYS: the lease of `run`, and an owner. ARGV: our `run`, then the owner's fields.
+_GRANT = """
+local holder = redis.call('GET', KEYS[1])
+if ARGV[1] ~= '' and holder and holder ~= ARGV[1] then return 0 end
+redis.call('HSET', KEYS[2], unpack(ARGV, 2))
+return 1
+"""
+_TIME_DIGITS = 11
+
+
+class Superseded(Failure):
+    """Another `run` holds the store, as after this one was cut off. The actors are now the other's."""
+
+    def __init__(self) -> None:
+        super().__init__("another `trunkline run` has taken the exchange over")
 
 
 class Progress(NamedTuple):
@@ -44,9 +63,18 @@ def _text(value: bytes | None) -> str | None:
     return value.decode(errors="replace") if value else None
 
 
+def new_epoch(after: bytes | None = None) -> str:
+    """Never reused, and rising: a counter in the store would restart after a wipe. `after` may be by another clock."""
+    milliseconds = time.time_ns() // 1_000_000
+    with suppress(ValueError):
+        milliseconds = max(milliseconds, int((after or b"")[:_TIME_DIGITS], 16) + 1)
+    return f"{milliseconds:x}{secrets.token_hex(3)}"
+
+
 class Ledger:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, holder: bytes = b"") -> None:
+        """With a `holder`, it raises `Superseded` while the lease of `run` is anyone else's."""
+        self._store, self._holder = store, holder
         self._client: Any = store.client()
 
     def _lineage(self) -> str:
@@ -57,22 +85,25 @@ class Ledger:
             self._client.hset(self._store.lineage, mapping={"server": server, "token": token})
         return token
 
-    def survey(self, places: list[tuple[str, str]], report: dict[str, Any]) -> Survey:
+    def survey(self, places: list[tuple[str, str]], report: dict[str, Any], nodes: Collection[str] = ()) -> Survey:
         """It writes too, so a store that would refuse an owner's commit raises here."""
         lineage = self._lineage()
         with self._client.pipeline(transaction=False) as batch:
             batch.set(self._store.supervision, json.dumps(report), px=int(LEASE * 1000))
             batch.smembers(self._store.drained).hgetall(self._store.moves)
+            batch.mget(self._store.running, *map(self._store.retiring, nodes))
             for place in places:
                 batch.hmget(self._store.keys(*place).owner, "epoch", "turn", "lineage")
-            _, drained, moves, *owners = batch.execute()
+            _, drained, moves, (holder, *retiring), *owners = batch.execute()
+        if self._holder and holder not in (None, self._holder):
+            raise Superseded
         return Survey(
             lineage,
             [
                 Progress(_text(epoch), int(turn) if turn and turn.isdigit() else -1, _text(line))
                 for epoch, turn, line in owners
             ],
-            {node.decode() for node in drained},
+            {node.decode() for node in drained} | set(compress(nodes, retiring)),
             {group.decode(): node.decode() for group, node in moves.items()},
         )
 
@@ -85,16 +116,28 @@ class Ledger:
 
     def grant(self, kind: str, name: str, seat: Seat) -> Grant:
         """From here on, the store refuses the last owner."""
-        # Never reused, and rising: a counter in the store would restart after a wipe.
-        epoch, owner = f"{time.time_ns() // 1_000_000:x}{secrets.token_hex(3)}", self._store.keys(kind, name).owner
-        stale = _text(self._client.hget(owner, "lineage")) != self._lineage()
-        self._client.hset(owner, mapping={"epoch": epoch, "turn": 0, "pid": seat.pid, "node": seat.node})
-        return Grant(kind, name, epoch, stale)
+        lineage, last = self._client.hmget(self._store.keys(kind, name).owner, "lineage", "epoch")
+        grant = Grant(kind, name, new_epoch(last), _text(lineage) != self._lineage())
+        self._write(grant, 0, seat)
+        return grant
 
     def grant_again(self, grant: Grant, seat: Seat) -> None:
         """To a living owner, after the store has lost its epoch. No turn follows -1, so it will write back."""
-        fields = {"epoch": grant.epoch, "turn": -1, "pid": seat.pid, "node": seat.node}
-        self._client.hset(self._store.keys(grant.kind, grant.name).owner, mapping=fields)
+        self._write(grant, -1, seat)
+
+    def _write(self, grant: Grant, turn: int, seat: Seat) -> None:
+        fields = {"epoch": grant.epoch, "turn": turn, "pid": seat.pid, "node": seat.node}
+        keys = self._store.running, self._store.keys(grant.kind, grant.name).owner
+        if not self._client.eval(_GRANT, len(keys), *keys, self._holder, *chain.from_iterable(fields.items())):
+            raise Superseded
+
+    def lag(self, links: Collection[str], digest: str) -> bool:
+        """Whether any of these links, which are served by themselves, is at work with other settings."""
+        with self._client.pipeline(transaction=False) as batch:
+            for keys in map(self._store.link, links):
+                batch.exists(keys.lease).hget(keys.owner, "digest")
+            found = batch.execute()
+        return any(at_work and _text(has) != digest for at_work, has in zip(found[::2], found[1::2], strict=True))
 
     def confirm(self, grant: Grant, seat: Seat, lineage: str) -> None:
         """The owner has committed in this lineage."""

@@ -17,7 +17,7 @@ def _is_loopback(host: str) -> bool:
 
 def eligible(config: Config, kind: str, name: str, nodes: list[Node], home: Node, drained: set[str]) -> list[Node]:
     """`home` is the node of `trunkline run`. A drained node is used only where no other can be."""
-    beside_us = [node for node in nodes if node.address == home.address]
+    beside_us = [node for node in nodes if node.address == home.address] or [home]
     if config.exchange.redis is None or config.exchange.redis.startswith("unix:"):
         allowed = beside_us
     elif kind == GROUP:  # the embedded services listen in the state folder

@@ -15,8 +15,18 @@ class Issue(NamedTuple):
     edition: Edition
 
 
+class Terms(NamedTuple):
+    """What holds for every supervisor of one `run`."""
+
+    #: How `run` signs its lease in a store that others may reach.
+    holder: bytes = b""
+    #: Under an orchestrator, how many nodes to expect. Those with no CPU to offer then take no trunk group.
+    workers: int = 0
+
+
 class Plan(NamedTuple):
     issue: Issue
+    terms: Terms
     #: The file descriptor for reports.
     reports: int
     #: The exchange has not been ready yet.

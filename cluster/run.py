@@ -28,6 +28,8 @@ from actors.store import Store
 from cluster.alarms.warden import Warden
 from cluster.embedded_store import EmbeddedStore
 from cluster.failure import Failure
+from cluster.ledger import Superseded
+from cluster.plan import Terms
 from cluster.reloader import Reloader
 from cluster.servers import Servers
 from cluster.subscribers.publisher import Publisher
@@ -44,6 +46,12 @@ _RUNNING_LEASE = 5.0
 _SUPERVISOR_PAUSE = 5.0
 _MEMORY_ONLY = "the disk is full, so the embedded store is in memory only, and a stop would lose it"
 _RECORDS_WAIT = "call records cannot be written, so they wait in the store"
+# KEYS: our lease. ARGV: who we are, and for how many milliseconds more, or 0 to give it up. Another's is left alone.
+_HOLD = """
+if (redis.call('GET', KEYS[1]) or ARGV[1]) ~= ARGV[1] then return 0 end
+if ARGV[2] == '0' then redis.call('DEL', KEYS[1]) else redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end
+return 1
+"""
 
 log = logging.getLogger("trunkline")
 
@@ -80,6 +88,8 @@ class Exchange:
         self._actors_ready = self._has_lines = False
         self._renew_at = self._restart_at = 0.0
         self._alarms: list[str] = []
+        #: Under an orchestrator, how many Ray nodes to expect. A start then never gives up on Ray.
+        self._workers = 0
 
     def run(self) -> None:
         """Until SIGTERM or Ctrl-C."""
@@ -111,7 +121,7 @@ class Exchange:
             stack.callback(self._reloader.stop)
             self._servers = Servers(self._config)
             stack.callback(self._servers.stop)
-            self._ray = RayProcesses(self._reloader.issue, first=True)
+            self._ray = self._start_ray(first=not self._workers)
             stack.callback(self._stop_ray)
             self._watch()
         if self._ready:
@@ -142,7 +152,10 @@ class Exchange:
             self._lines.subscribe(self._store.log)
         except (redis.RedisError, ValueError, TypeError) as error:
             raise Failure(f"cannot use {self._store}: {error}") from None
-        if isinstance(holder, bytes) and holder != self._identity and not self._embedded:
+        if self._embedded:  # the state folder's lock says whose it is, and the folder may have moved
+            client.set(self._store.running, self._identity, px=int(_RUNNING_LEASE * 1000))
+        elif isinstance(holder, bytes) and holder != self._identity:
+            self._lines.close()
             name = self._config.exchange.name
             raise Failure(
                 f"another exchange named {name} is already running on {self._store}, from {os.fsdecode(holder)}"
@@ -150,7 +163,13 @@ class Exchange:
 
     def _leave_store(self) -> None:
         with suppress(redis.RedisError):
-            self._client.delete(self._store.running)
+            self._hold(0)
+
+    def _hold(self, seconds: float) -> bool:
+        return bool(self._client.eval(_HOLD, 1, self._store.running, self._identity, int(seconds * 1000)))
+
+    def _start_ray(self, *, first: bool) -> RayProcesses:
+        return RayProcesses(self._reloader.issue, Terms(self._identity, self._workers), first=first)
 
     def _stop_ray(self) -> None:
         self._warden.ready = self._ready and not self._stopping  # leases that we end ourselves raise no alarm
@@ -174,7 +193,7 @@ class Exchange:
                 self._reloader.start()
                 self._warden.ready = True
                 print(f"ready: {self._summary()}", flush=True)
-            elif time.monotonic() > deadline:
+            elif time.monotonic() > deadline and not self._workers:
                 late = f"Ray has not started the actors in time: see {self._ray.keep_log()}"
                 raise Failure("the API or a service has not started in time" if self._actors_ready else late)
 
@@ -231,10 +250,10 @@ class Exchange:
         self._has_lines = bool(self._client.exists(self._store.group(LINES_GROUP).lease))
         condition = {"processes": processes, "alarms": alarms + self._servers.alarms()}
         lines_ready = self._has_lines and self._servers.have_served_subscribers
-        with self._client.pipeline(transaction=False) as batch:
-            batch.set(self._store.running, self._identity, px=int(_RUNNING_LEASE * 1000))
-            batch.set(self._store.condition, json.dumps(condition | {"lines_ready": lines_ready}))
-            batch.execute()
+        if not self._hold(_RUNNING_LEASE):
+            self._leaving = True
+            raise Superseded
+        self._client.set(self._store.condition, json.dumps(condition | {"lines_ready": lines_ready}))
 
     def _tend_supervisor(self) -> None:
         ray = self._ray
@@ -251,7 +270,7 @@ class Exchange:
                 self._restart_at = 0.0
             if kind == "ready" and not self._ready:
                 self._actors_ready = True
-            elif kind == "failure" and not self._ready:
+            elif kind == "failure" and not (self._ready or self._workers):
                 raise Failure(text)
             elif kind == "failure":
                 logs.raise_alarm("supervisor_ended", text, "supervisor")
@@ -263,12 +282,12 @@ class Exchange:
         if self._stopping or not (headless or (unsupervised and time.monotonic() >= self._restart_at)):
             return
         why = ray.last_words(ray.head if ray.head and headless else ray.supervisor)
-        if not self._ready:
+        if not (self._ready or self._workers):
             raise Failure(f"Ray does not start: {why}")
         if headless:
             logs.raise_alarm("ray_ended", f"Ray's head ended, so the actors are rebuilt from the store: {why}")
             self._stop_ray()
-            self._ray = RayProcesses(self._reloader.issue, first=False)
+            self._ray = self._start_ray(first=False)
         else:
             text = f"the supervisor ended, and a new one takes over its actors: {why}"
             logs.raise_alarm("supervisor_ended", text, "supervisor")

@@ -1,6 +1,8 @@
 """The Ray side of supervision: the cluster's nodes, and a warm spare actor on each."""
 
+import math
 import secrets
+import threading
 import time
 from collections import Counter
 from contextlib import suppress
@@ -19,6 +21,8 @@ _PING, _FRESH = 0.5, 1.5
 #: One that stays silent this long is given up, and another is started.
 _ABANDON = 60.0
 _ADOPTION_WAIT = 3.0
+#: Ray's head is asked for the nodes this often, and is taken to be away while an answer is this late.
+_ROLL_CALL, _HEAD_LATE = 1.0, 1.0
 
 
 class Node(NamedTuple):
@@ -44,19 +48,20 @@ class Actor:
 
 
 class Spares:
-    def __init__(self, edition: Edition) -> None:
+    def __init__(self, edition: Edition, *, workers_only: bool = False) -> None:
+        """`workers_only` leaves out the nodes that offer no CPU."""
         self.issue(edition)
         # Detached, so that they outlive this supervisor. A dead supervisor's pending calls keep their threads a while.
         self._host = ray.remote(num_cpus=0, max_concurrency=8, lifetime="detached")(Host)  # type: ignore[call-overload]
         #: A spare may have to become the lines.
         self.with_lines = False
         self.actors: list[Actor] = []
-        self.nodes: list[Node] = []
-        self._nodes_at = 0.0
+        self._workers_only, self._asking_since = workers_only, math.inf
         self._rest_until: dict[Node, float] = {}
+        own, everyone = ray.get_runtime_context().get_node_id(), self._call_roll()
+        self.home = next(node for node in everyone if node.id == own)
         self.survey_nodes()
-        own = ray.get_runtime_context().get_node_id()
-        self.home = next(node for node in self.nodes if node.id == own)
+        threading.Thread(target=self._keep_calling, name="nodes", daemon=True).start()
 
     def issue(self, edition: Edition) -> None:
         # Put once, and not for each actor: many routes are megabytes.
@@ -89,11 +94,23 @@ class Spares:
         """The spares that are there, and still lack the latest settings."""
         return [actor for actor in self.actors if self.behind(actor) and actor.heard > time.monotonic() - _FRESH]
 
+    def _call_roll(self) -> list[Node]:
+        self._asking_since = min(self._asking_since, time.monotonic())
+        alive = [each for each in ray.nodes() if each["Alive"]]  # type: ignore[no-untyped-call]
+        found = {Node(each["NodeID"], each["NodeManagerAddress"]): each["Resources"].get("CPU") for each in alive}
+        self._latest = [node for node, cpus in found.items() if cpus or not self._workers_only]
+        self._asking_since = math.inf
+        return list(found)
+
+    def _keep_calling(self) -> None:
+        """On a thread, since it waits while Ray's head is away, and the warm spares can take over meanwhile."""
+        while True:
+            time.sleep(_ROLL_CALL)
+            with suppress(Exception):  # Ray has many kinds of error for a head that is away
+                self._call_roll()
+
     def survey_nodes(self) -> None:
-        if time.monotonic() >= self._nodes_at:
-            self._nodes_at = time.monotonic() + 1
-            nodes = ray.nodes()  # type: ignore[no-untyped-call]
-            self.nodes = [Node(each["NodeID"], each["NodeManagerAddress"]) for each in nodes if each["Alive"]]
+        self.nodes: list[Node] = self._latest
 
     def survivors(self) -> list[Actor]:
         """The actors that an earlier supervisor left. Those that do not answer are ended."""
@@ -121,7 +138,8 @@ class Spares:
                 actor.kill()
             elif actor.ping is None and now - actor.asked >= _PING:
                 actor.ping, actor.asked = actor.handle.identify.remote(), now
-        for node in (wanted - have).elements() if start else ():
+        head_away = now - self._asking_since > _HEAD_LATE  # a start would wait for it
+        for node in (wanted - have).elements() if start and not head_away else ():
             if now >= self._rest_until.get(node, 0):
                 where = NodeAffinitySchedulingStrategy(node.id, soft=False)
                 options = self._host.options(name=f"{node.id}:{secrets.token_hex(6)}", scheduling_strategy=where)

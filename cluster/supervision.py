@@ -14,14 +14,14 @@ import psutil
 
 from cluster import ray_settings
 from cluster.keeper import end_descendants
-from cluster.plan import ISSUE_FILE, Issue, Plan, Report
+from cluster.plan import ISSUE_FILE, Issue, Plan, Report, Terms
 from cluster.tether import tethered
 
 
 class RayProcesses:
-    def __init__(self, issue: Issue, *, first: bool) -> None:
+    def __init__(self, issue: Issue, terms: Terms, *, first: bool) -> None:
         config = issue.edition.config
-        self.issue, self._state_dir = issue, config.exchange.state_dir
+        self.issue, self._terms, self._state_dir = issue, terms, config.exchange.state_dir
         embedded = config.exchange.ray is None
         self._scratch = ray_settings.make_scratch(self._state_dir)
         self._environment = ray_settings.environment(self._state_dir, embedded=embedded)
@@ -55,7 +55,7 @@ class RayProcesses:
         os.close(theirs)
         assert self.supervisor.stdin
         with suppress(BrokenPipeError), self.supervisor.stdin:
-            pickle.dump(Plan(self.issue, theirs, first), self.supervisor.stdin)
+            pickle.dump(Plan(self.issue, self._terms, theirs, first), self.supervisor.stdin)
 
     def hand_on(self, issue: Issue) -> None:
         """By a file, since a pipe to a supervisor that is frozen would hold us up. On a full disk it waits."""

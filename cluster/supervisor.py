@@ -30,10 +30,12 @@ from actors.store import GROUP, LINK, Store
 from cluster import placement
 from cluster.failure import Failure
 from cluster.joining import join
-from cluster.ledger import Ledger, Progress, Seat
-from cluster.plan import ISSUE_FILE, Issue, Plan, Report
+from cluster.ledger import Ledger, Progress, Seat, Superseded
+from cluster.outside_links import OutsideLinks
+from cluster.plan import ISSUE_FILE, Issue, Plan, Report, Terms
 from cluster.spares import Actor, Node, Spares
 from cluster.vigil import Vigil
+from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP
 from trunkline.config.running import same_socket
 
@@ -78,15 +80,21 @@ def _seat(actor: Actor) -> Seat:
     return Seat(actor.identity.pid, actor.node.address)
 
 
+def _wanted(config: Config) -> list[tuple[str, str]]:
+    links = [(LINK, link.name) for link in config.links if config.exchange.own_links]
+    return links + [(GROUP, group.name) for group in config.trunk_groups]
+
+
 class Supervisor:
-    def __init__(self, issue: Issue, report: Callable[[str, str], None]) -> None:
+    def __init__(self, issue: Issue, terms: Terms, report: Callable[[str, str], None]) -> None:
         config = issue.edition.config
         self._config, self._report, self._digest = config, report, issue.edition.digest
         self._serial, self._applied, self._spreading = issue.serial, 0, False
         self._retired: list[_Place] = []
-        self._places = [_Place(LINK, link.name) for link in config.links]
-        self._places += [_Place(GROUP, group.name) for group in config.trunk_groups]
-        self._ledger, self._spares = Ledger(Store(config)), Spares(issue.edition)
+        self._places, self._workers = [_Place(*name) for name in _wanted(config)], terms.workers
+        self._ledger = Ledger(Store(config), terms.holder)
+        self._spares = Spares(issue.edition, workers_only=bool(terms.workers))
+        self._outside = OutsideLinks(self._ledger, issue.edition)
         self._drained: set[str] = set()
         self._lineage: str | None = None
         self._ready, self._survey_at, self._began = False, 0.0, time.monotonic()
@@ -119,6 +127,10 @@ class Supervisor:
         """An exchange with no subscribers does without their trunk group."""
         self._places.append(_Place(GROUP, LINES_GROUP))
         self._spares.with_lines = True
+
+    def _look_for_lines(self) -> None:
+        if not self._spares.with_lines and self._ledger.has_lines():
+            self._open_lines()
 
     def _adopt(self, survivors: list[Actor]) -> None:
         places = {(place.kind, place.name): place for place in self._places}
@@ -155,8 +167,16 @@ class Supervisor:
         return sorted(nodes, key=lambda node: (node == place.shun, load[node]))
 
     def _balance(self) -> None:
+        """Nothing moves by itself later, so the first node to join waits a while for the others."""
+        deadline = time.monotonic() + _BALANCE_WAIT
+        while len(self._spares.nodes) < self._workers and time.monotonic() < deadline:
+            time.sleep(RENEWAL)
+            deadline = deadline if self._spares.nodes else time.monotonic() + _BALANCE_WAIT
+            self._spares.survey_nodes()
+        self._began = time.monotonic()
         with suppress(redis.RedisError):
             self._drained = self._ledger.survey([], {"nodes": []}).drained
+            self._look_for_lines()
         for place in self._places:
             if not place.actor:
                 place.wish = next(iter(self._ranked(place)), None)
@@ -175,8 +195,8 @@ class Supervisor:
         self._config, self._serial, self._digest = config, issue.serial, issue.edition.digest
         self._spares.issue(issue.edition)
         known = {(place.kind, place.name): place for place in (*self._retired, *self._places)}
-        names = [(LINK, link.name) for link in config.links] + [(GROUP, group.name) for group in config.trunk_groups]
-        names += [(GROUP, LINES_GROUP)] * self._spares.with_lines
+        self._outside.issue(issue.edition)
+        names = _wanted(config) + [(GROUP, LINES_GROUP)] * self._spares.with_lines
         self._places = [known.pop(name) if name in known else _Place(*name, on_trial=True) for name in names]
         self._retired, links = list(known.values()), {link.name: link for link in old.links}
         for place in self._places:
@@ -195,6 +215,8 @@ class Supervisor:
         for place, actor in at_work:
             place.unwanted = actor.refusal or place.unwanted
         by_kind = ([actor for place, actor in at_work if place.kind == kind] for kind in (LINK, GROUP))
+        if not self._outside.passed_on():
+            return
         for actors in (self._spares.awaited(), *by_kind):
             if behind := list(filter(self._spares.behind, actors)):
                 for actor in behind:
@@ -226,9 +248,9 @@ class Supervisor:
 
     def _survey(self) -> None:
         self._spares.survey_nodes()
-        if not self._spares.with_lines and self._ledger.has_lines():
-            self._open_lines()
-        survey = self._ledger.survey([(place.kind, place.name) for place in self._places], self._summary())
+        self._look_for_lines()
+        places = [(place.kind, place.name) for place in self._places]
+        survey = self._ledger.survey(places, self._summary(), [node.address for node in self._spares.nodes])
         if self._lineage not in (None, survey.lineage):  # the owners say so too, but before `run` listens again
             self._alarm("store_lost_writes", "the store was restarted, replaced or wiped, and may have lost writes")
         self._drained, self._lineage = survey.drained, survey.lineage
@@ -289,7 +311,7 @@ class Supervisor:
             actor = self._spares.warm(node)
             return actor.identity.pid if actor and actor.identity else None
 
-        nodes = sorted(self._spares.nodes, key=lambda node: node.address)
+        nodes = sorted(self._spares.nodes or [self._spares.home], key=lambda node: node.address)
         return {
             "nodes": [
                 {"address": node.address, "drained": node.address in self._drained, "spare": spare(node)}
@@ -411,11 +433,11 @@ def main() -> None:
         try:
             join(config)
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has just set its own
-            supervisor = Supervisor(plan.issue, report)
+            supervisor = Supervisor(plan.issue, plan.terms, report)
             supervisor.run()
         except Failure as failure:
             report("failure", str(failure))
-            if not plan.first:  # the actors may be carrying calls
+            if not plan.first or isinstance(failure, Superseded):  # the actors may be carrying calls
                 supervisor = None
         except KeyboardInterrupt:
             pass

@@ -12,7 +12,7 @@ from trunkline.config.values import format_cics
 from trunkline.wire.sip.tokens import group_key
 
 #: The keys under `exchange` that say who we are, or where our state and our actors are.
-FIXED = ("name", "point_code", "state_dir", "redis", "database", "ray")
+FIXED = ("name", "point_code", "state_dir", "redis", "database", "ray", "own_links")
 _MOST_NAMED = 5
 
 T = TypeVar("T")

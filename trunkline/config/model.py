@@ -101,6 +101,9 @@ class Exchange(Section):
     ray: Annotated[str | None, read_as(values.or_embedded(values.ray_address))] = key(
         "The address of a Ray cluster to join, or `auto`.", None, "embedded"
     )
+    own_links: Switch = key(
+        "Whether `run` starts the links. `no` leaves each to [`serve link`](cluster.md#under-an-orchestrator).", True
+    )
     api: HostAndPort = key(
         "Where the [gRPC API](lines.md) listens, beside its socket in the state folder. It needs the token.", None
     )
