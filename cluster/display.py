@@ -47,6 +47,8 @@ def _print_folded(headings: list[str], rows: list[list[str]]) -> None:
 
 
 def _reaches(link: dict[str, Any]) -> str:
+    if cics := link.get("streams", {}).get("up"):
+        return f"CIC {cics}"
     return "listening" if link.get("listening") else ", ".join(map(str, link["reachable"])) or "down"
 
 

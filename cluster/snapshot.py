@@ -7,14 +7,16 @@ from typing import Any
 
 import msgspec
 
-from actors.leases import decode_reach
+from actors.leases import decode_reach, read_flows
 from actors.store import Store, entry_time
 from cluster.alarms.entry import Entry, decode_standing
 from trunkline.config import Config
 from trunkline.config.model import LINES_GROUP, AnyGroup, Link, TrunkGroup
+from trunkline.config.tone_links import ToneLink
 from trunkline.config.tones import ToneGroup
 from trunkline.group import CONDITIONS, Glance
 from trunkline.systems.sip.group import PEER_DOWN
+from trunkline.tone_mail import Flow
 
 _decode_glance = msgspec.msgpack.Decoder(Glance).decode
 
@@ -31,9 +33,11 @@ class Owner:
 
 @dataclass(slots=True)
 class LinkState(Owner):
-    #: It reaches a point code, or for SIP and MGCP, it listens.
+    #: It reaches a point code, or has a sound RTP stream, or for SIP and MGCP, it listens.
     up: bool
     point_codes: dict[int, bool]
+    #: How many of a tone link's circuits are in each state.
+    streams: dict[Flow, int] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -98,8 +102,9 @@ def take(client: Any, config: Config) -> Snapshot:
     for link, (lease, counters, oldest, _) in zip(config.links, found, strict=False):
         reach = decode_reach(lease) if lease and isinstance(link, Link) else {}
         codes = {code: bool(reach.get(code)) for code in link.point_codes} if isinstance(link, Link) else {}
-        up = any(codes.values()) if isinstance(link, Link) else bool(lease)
-        links.append(LinkState(*owner(link.name, lease, counters, oldest), up, codes))
+        streams = {flow: len(read_flows(lease, flow)) for flow in Flow} if isinstance(link, ToneLink) else {}
+        up = any(codes.values()) if isinstance(link, Link) else bool(streams.get(Flow.UP, lease))
+        links.append(LinkState(*owner(link.name, lease, counters, oldest), up, codes, streams))
     for group, (lease, counters, oldest, stored) in zip([*config.trunk_groups, None], found, strict=True):
         if group or lease or subscribers:
             glance, (name, protocol) = _glance(stored), (group.name, group.protocol) if group else (LINES_GROUP,) * 2

@@ -24,6 +24,7 @@ COMPUTED = {
     ("trunkline/lines/group.py", "f'{service}_unanswered'"): {f"{service}_unanswered" for service in SERVICES},
     ("cluster/alarms/watch.py", "name"): watch.LOOKED_FOR,
     ("trunkline/calls/turn.py", "alarm"): set(),
+    ("trunkline/links/tones/link.py", "alarm"): set(),
     ("cluster/run.py", "name"): set(),
 }
 #: These carry alarms or set a library's log level, and raise none.

@@ -8,7 +8,7 @@ and not what to add, so one that comes twice changes nothing. Register signals a
 the digit 0. Like all mail this is a stored format.
 """
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 
 from msgspec import Struct
 
@@ -60,6 +60,14 @@ class Heard(IntEnum):
     #: No. 4, at the outgoing end.
     BLOCKING = 44
     UNBLOCKING = 45
+
+
+class Flow(StrEnum):
+    """What a circuit receives. The link's lease says so, for those who watch."""
+
+    UP = "up"
+    LOST = "lost"
+    STUCK = "stuck"
 
 
 class ToneNews(_ToneMail, frozen=True, tag=30):
@@ -130,8 +138,6 @@ class Say(IntEnum):
     #: No. 4, after a transit seizing: acknowledge digit number `count` with y, or with x.
     MORE = 3
     ENOUGH = 4
-    #: No. 4, after `ENOUGH`: a terminal proceed-to-send. The register starts afresh, and acknowledges by itself.
-    PROCEED = 5
     #: The next four release the incoming register. No. 5 has no number-received signal, so there it only does that.
     NUMBER_RECEIVED = 6
     BUSY_FLASH = 7

@@ -7,6 +7,9 @@ import msgspec
 from actors.store import GROUP, LINK
 from trunkline.alarms import Clears, Gravity, look_up
 
+#: A link raises these, on its circuits and not on point codes.
+_OF_TONE_CIRCUITS = "stream_lost", "stuck_tone"
+
 
 class Entry(msgspec.Struct):
     """The fields are the file's columns."""
@@ -49,7 +52,8 @@ def plain(entry: Entry) -> dict[str, Any]:
     from cluster.cdr import iso_time
     from trunkline.config.values import format_cics
 
-    row, of_link = look_up(entry.alarm), entry.source.startswith(f"{LINK} ")
+    row = look_up(entry.alarm)
+    of_link = entry.source.startswith(f"{LINK} ") and row.name not in _OF_TONE_CIRCUITS
     members = sorted(entry.members if entry.cleared is None else entry.affected)
     return {
         "alarm": entry.alarm,

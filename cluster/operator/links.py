@@ -1,12 +1,15 @@
 """The links, and why one is down."""
 
-from actors.leases import decode_reach
+from actors.leases import decode_reach, read_flows
 from actors.store import LINK
 from cluster.alarms.entry import decode_standing
 from cluster.operator.state import Row, State
 from trunkline.config.model import AnyGroup, AnyLink, Link
 from trunkline.config.sip import SipGroup, SipLink
+from trunkline.config.tone_links import ToneLink
 from trunkline.config.tones import ToneGroup
+from trunkline.config.values import format_cics
+from trunkline.tone_mail import Flow
 
 NO_ACTOR = "it has no actor just now"
 
@@ -14,6 +17,9 @@ NO_ACTOR = "it has no actor just now"
 def summary(state: State, link: AnyLink) -> Row:
     """As `status` has it."""
     lease, owner = state.owner(state.store.link(link.name))
+    if isinstance(link, ToneLink):
+        streams = {flow: format_cics(cics) for flow in Flow if (cics := read_flows(lease, flow))}
+        return {"name": link.name, "address": str(link.address), "reachable": [], "streams": streams, **owner}
     reachable = [code for code, associations in (decode_reach(lease) if lease else {}).items() if associations]
     listening = {} if isinstance(link, Link) else {"listening": bool(lease)}
     return {"name": link.name, "address": str(link.address), "reachable": reachable, **listening, **owner}
@@ -35,6 +41,8 @@ def serving(state: State, group: AnyGroup) -> list[Row]:
 
 def _row(state: State, link: AnyLink) -> Row:
     found = summary(state, link)
+    if isinstance(link, ToneLink):
+        return _of_tones(link, found)
     up = bool(found.pop("listening", found["reachable"]))
     missing = [code for code in link.point_codes if code not in found["reachable"]] if isinstance(link, Link) else []
     return {
@@ -46,6 +54,16 @@ def _row(state: State, link: AnyLink) -> Row:
         "unreachable": missing,
         **found,
     }
+
+
+def _of_tones(link: ToneLink, found: Row) -> Row:
+    streams = found.pop("streams")
+    troubles = {Flow.LOST: f"gets no RTP from {link.peer.host}", Flow.STUCK: "has a stuck tone"}
+    why = "; ".join(f"CIC {streams[flow]} {text}" for flow, text in troubles.items() if flow in streams)
+    if not streams:
+        why = NO_ACTOR if found["pid"] is None else f"no RTP has come from {link.peer.host} yet"
+    state = {"up": Flow.UP in streams, "why": why, "unreachable": []}
+    return {"name": link.name, "kind": "rtp", "role": "listen", **state, **found}
 
 
 def _why(state: State, link: AnyLink, found: Row, missing: list[int]) -> str:

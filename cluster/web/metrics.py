@@ -193,7 +193,7 @@ ROWS = (
         "link_up",
         "gauge",
         "",
-        "1 if the link reaches a point code, or for SIP and MGCP, if it listens.",
+        "1 if the link reaches a point code, or has a sound RTP stream, or for SIP and MGCP, if it listens.",
         lambda link: [(link.up,)],
     ),
     _of_links(
@@ -202,6 +202,13 @@ ROWS = (
         "point_code",
         "1 if an M3UA link reaches that point code.",
         lambda link: link.point_codes.items(),
+    ),
+    _of_links(
+        "link_streams",
+        "gauge",
+        "state",
+        "A tone link's circuits whose RTP is `up` or `lost`, or has a `stuck` tone.",
+        lambda link: link.streams.items(),
     ),
     _of_links("link_failovers_total", "counter", "", "As for a trunk group.", _one("failovers")),
     _of_links("link_events_total", "counter", "kind", "As for a trunk group.", _events),

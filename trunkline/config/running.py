@@ -75,10 +75,10 @@ def shared_port(one: AnyLink, other: AnyLink) -> int | None:
     hosts = [*set(one.listen.hosts), *set(other.listen.hosts)]
     if len(set(hosts)) == len(hosts) and {"0.0.0.0", "::"}.isdisjoint(hosts):
         return None
-    return min(_ports(one) & _ports(other), default=None)
+    return min(ports(one) & ports(other), default=None)
 
 
-def _ports(link: AnyLink) -> set[int]:
+def ports(link: AnyLink) -> set[int]:
     return {*link.line_ports, *link.speech_ports} if isinstance(link, ToneLink) else {link.address.port}
 
 
@@ -133,7 +133,7 @@ def merge(old: Config, file: Config, in_use: Mapping[str, Collection[int]] = {})
     # Of two SIP trunks with one address the link prefers the later, and of two groups of phones the earlier.
     first = [group for group in removed if isinstance(group, SipGroup) and not group.phones]
     groups = [*first, *groups, *(group for group in removed if group not in first)]
-    links = _links(old, file, leaving.values())
+    links = [_wide_enough(link, groups) for link in _links(old, file, leaving.values())]
     found: dict[str, Any] = {"trunk_groups": tuple(groups), "links": tuple(links)} if left else {}
     if left:
         kept = tuple(link.name for link in links[len(file.links) :])
@@ -182,6 +182,14 @@ def _links(old: Config, file: Config, leaving: Collection[AnyGroup]) -> list[Any
     return list(links.values())
 
 
+def _wide_enough(link: AnyLink, groups: list[AnyGroup]) -> AnyLink:
+    """A tone link keeps its ports for the circuits that drain."""
+    if not isinstance(link, ToneLink):
+        return link
+    cics = (cic for group in groups if isinstance(group, ToneGroup) and group.link == link.name for cic in group.cics)
+    return link.model_copy(update={"circuits": max([link.circuits, *cics])})
+
+
 def stranded(config: Config) -> list[str]:
     """The draining groups whose link has given its name or its port to one that cannot serve them."""
 
@@ -190,7 +198,7 @@ def stranded(config: Config) -> list[str]:
         if isinstance(group, SipGroup):
             return SipLink in kinds
         if isinstance(group, ToneGroup):
-            return any(link.name == group.link and link.circuits >= max(group.cics) for link in config.tone_links)
+            return ToneLink in kinds
         return Link in kinds and (group.media is None or GatewayLink in kinds)
 
     return [name for name in remains(config).groups if not served(config.any_group(name))]

@@ -26,7 +26,7 @@ def mistakes(config: Config) -> Remarks:
 
 
 def _span(ports: range) -> str:
-    return f"{ports[0]} to {ports[-1]}" if len(ports) > 1 else str(ports[0])
+    return f"{min(ports)} to {max(ports)}" if len(ports) > 1 else str(ports[0])
 
 
 def _takes(*links: object) -> str:
@@ -39,9 +39,11 @@ def _takes(*links: object) -> str:
 
 def _own(link: ToneLink) -> Iterator[tuple[str, str]]:
     ours, theirs, public = map(ip_address, (link.listen.host, link.peer.host, link.speech_host))
-    speech = "speech_port" if link.speech_port else "listen"
-    lasts = {speech: link.speech_ports[-1], "peer": link.peer_ports[-1]}
-    lasts["listen"] = max(lasts.get("listen", 0), link.line_ports[-1])
+    lasts = {"listen": link.line_ports[-1], "peer": link.peer_ports[-1]}
+    if link.speech_port:
+        lasts["speech_port"] = link.speech_ports[-1]
+    elif link.speech_ports[-1] < 1:
+        yield "listen", f"there is no room below port {link.listen.port} for the speech ports, so give `speech_port`"
     for key, last in lasts.items():
         if last > _LAST_PORT:
             yield key, f"{link.circuits} circuits would need the ports up to {last}, and the last is {_LAST_PORT}"

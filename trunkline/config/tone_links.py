@@ -51,7 +51,7 @@ class ToneLink(Section):
         "What we send, `a-law` or `mu-law`. Either is received.", Payload.PCMA, "a-law"
     )
     speech_port: Annotated[int | None, read_as(values.whole(1, 65535))] = key(
-        "The port at which circuit 1 exchanges speech with a call's other leg.", None, "after the circuits' own"
+        "The port at which circuit 1 exchanges speech with a call's other leg.", None, "counting down from `listen`"
     )
     advertise: Annotated[str | None, read_as(_ip)] = key(
         "The IP address at which other legs reach the speech ports.", None, "as `listen`"
@@ -75,7 +75,9 @@ class ToneLink(Section):
 
     @property
     def speech_ports(self) -> range:
-        return self._from(self.speech_port or self.line_ports.stop)
+        """By default they count down, so that none moves under a call when the link gets more circuits."""
+        below = self.listen.port - 2
+        return self._from(self.speech_port) if self.speech_port else range(below, below - 2 * self.circuits, -2)
 
     @property
     def speech_host(self) -> str:

@@ -185,7 +185,7 @@ class Exchange:
                 link.tick(now)
                 busy = True
             self._post(link.sorter.take_mail())
-            self._report(name, *link.journal.take())
+            self.report(name, *link.journal.take())
         for name, group in self._groups.items():
             if name not in self._frozen and (
                 self.mailboxes[name] or name in self._reloaded or group.next_wake() <= now
@@ -225,7 +225,7 @@ class Exchange:
             else:
                 self._recorded.add(record.call)
                 self.records.append(record)
-        self._report(name, outputs.counts, outputs.notices)
+        self.report(name, outputs.counts, outputs.notices)
 
     def _post(self, batches: Mapping[str, Sequence[ToGroup]]) -> None:
         for group, batch in batches.items():
@@ -239,7 +239,7 @@ class Exchange:
         else:
             (devices.add if request.attach else devices.discard)(request.device)
 
-    def _report(self, source: str, counts: Counter[str], notices: list[Notice]) -> None:
+    def report(self, source: str, counts: Counter[str], notices: list[Notice]) -> None:
         self.counts.update(counts)
         if counts["faults"] and self.strict:
             raise AssertionError(next(notice.text for notice in notices if notice.kind == "faults"))

@@ -445,7 +445,7 @@ class LinkState(_message.Message):
     COUNTERS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     kind: _builtins.str
-    """"m3ua", "sip" or "mgcp"."""
+    """"m3ua", "sip", "mgcp" or "rtp"."""
     role: _builtins.str
     """"listen" or "connect"."""
     address: _builtins.str

@@ -11,7 +11,7 @@ _HEARD = {
     Heard.ENOUGH: "acknowledgement x",
     Heard.SENT: "address sent",
 }
-_SAID = {Say.MORE: "acknowledgement y", Say.ENOUGH: "acknowledgement x", Say.PROCEED: "proceed-to-send"}
+_SAID = {Say.MORE: "acknowledgement y", Say.ENOUGH: "acknowledgement x"}
 _BACKWARD = {signal.value: signal.name.lower().replace("_", " ") for signal in Backward5bis}
 
 
