@@ -93,6 +93,7 @@ def test_a_call_is_listed_with_its_times_directions_and_number(decode, stereo): 
         ("wav", "-r 192000 -b 64 -e float"),
         ("flac", "-r 44100"),
         ("ogg", "-r 44100"),
+        ("wav", "-r 6000"),
         ("aiff", "-r 44100"),
         ("au", "-e u-law"),
     ],
