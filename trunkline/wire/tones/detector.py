@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from trunkline.wire.tones.g711 import ZERO_DBM0
-from trunkline.wire.tones.signals import F1, F2, GUARD, RATE, SIX, System, X, Y
+from trunkline.wire.tones.signals import F1, F2, GUARD, RATE, SIX, System, Tone, X, Y
 
 Block = NDArray[np.int16] | NDArray[np.float32]
 
@@ -21,7 +21,7 @@ _PURITY = 0.75
 _SPREAD = 10 ** (-15 / 10)  # above the intermodulation of two tones at 0 dBm0, which G.711 clips
 
 # In dBm0, between the level at which a receiver must operate and that at which it must not.
-_FLOORS = {
+_FLOORS: dict[System, dict[Tone, float]] = {
     System.NO4: {X | Y: -27},  # -18 and -35: Q.123 §3.2.1, §3.2.2
     System.NO5: {F1 | F2: -21.5, SIX: -19.5},  # -16 and -26: Q.144 §2.4.1, §2.4.2; -14 and -24: Q.154 §3.4.1, §3.4.2
     System.NO5BIS: {F1 | F2: -21.5, SIX: -19.5, GUARD: -27.5},  # -22 and -32: Q.214 §3.4.5

@@ -47,7 +47,8 @@ def _values(law: Law) -> Samples:
         size = np.where(segment, (2 * step + 33) << segment + 2, (2 * step + 1) << 3)
     else:
         size = ((2 * step + 33) << segment + 2) - 132
-    return np.where(octets & 0x80, size, -size).astype(np.int16)
+    values: Samples = np.where(octets & 0x80, size, -size).astype(np.int16)
+    return values
 
 
 @cache

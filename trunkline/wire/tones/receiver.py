@@ -43,7 +43,7 @@ class Receiver:
         ticks = self._detector.feed(block, rows)
         self._last[rows] = ticks[:, -1]
         span = ticks.shape[1] * TICK_MS
-        for circuit, sounding, row in zip(rows, ticks.any(axis=1).tolist(), ticks, strict=True):
+        for circuit, sounding, row in zip(rows, ticks.max(axis=1).tolist(), ticks, strict=True):
             start, blind, recogniser = self.clocks[circuit], self._blind[circuit], self._recognisers[circuit]
             self.clocks[circuit] += span
             if circuit in lost:
