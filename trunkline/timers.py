@@ -194,6 +194,7 @@ CCITT4 = _of_tone_system(
     Timer("register", 8, 5, 10, "the first digits after our proceed-to-send (Q.127 §4.4.2, §4.4.3)", "alarm, release"),
     Timer("digits", 40, 30, MINUTE, "another digit of a number that is too short", "alarm, release"),
     Timer("blocked", 5 * MINUTE, 5 * MINUTE, 5 * MINUTE, "the end of the far exchange's blocking (Q.129)", "alarm"),
+    Timer("unblocking", 10, 1, MINUTE, "the time to repeat our unblocking, in case it was lost", "unblocking, once"),
 )
 _PROCEED = Timer("proceed", 15, 10, 20, "proceed-to-send after seizing (Q.141 §2.1.3.1 e)", _TRY_AGAIN)
 CCITT5 = _of_tone_system(

@@ -37,6 +37,7 @@ class ToneGroup(Section):
     # As routing and the operator see it
     international: ClassVar[bool] = True
     digital: ClassVar[bool] = False
+    trusted: ClassVar[bool] = False
     point_code: ClassVar[None] = None
 
     @property

@@ -10,6 +10,8 @@ from trunkline.lab.gateway import Gateway
 from trunkline.lab.ladder import ladder
 from trunkline.lab.network import Network
 from trunkline.lab.signals import Crossing, Signal
+from trunkline.lab.tone_end import ToneEnd
+from trunkline.lab.tone_transit import ToneTransit
 from trunkline.lab.transit import Transit
 from trunkline.lab.wire import Wire
 
@@ -21,6 +23,8 @@ __all__ = [
     "Gateway",
     "Network",
     "Signal",
+    "ToneEnd",
+    "ToneTransit",
     "Transit",
     "Wire",
     "isup",

@@ -97,6 +97,8 @@ class ToneSignal(NamedTuple):
     name: str
     cic: int
     detail: str = ""
+    #: The link's name for the call, on a signal that the exchange sends.
+    call: str = ""
 
     def __str__(self) -> str:
         return f"{self.name} cic {self.cic} {self.detail}".rstrip()

@@ -22,7 +22,7 @@ from trunkline.tone_mail import (
     ToneOrder,
     Untold,
 )
-from trunkline.wire.tones.signals import Code, System, code_of
+from trunkline.wire.tones.signals import ECHO_SUPPRESSOR_4, Code, System, code_of
 
 _BY_NAME = {words.heard(System.NO4, ToneNews(0, "", heard))[0]: heard for heard in Heard}
 _LAST_NEWS = (Heard.CLEAR_FORWARD, Heard.RELEASE_GUARD, Heard.DOUBLE_SEIZING, Heard.REFUSED)
@@ -46,8 +46,9 @@ class ToneEnd:
         #: By CIC: the name of its call, and all that the exchange's outgoing register holds.
         self.calls: dict[int, str] = {}
         self.dialled: dict[int, Dial] = {}
-        #: The circuits that have no stream.
+        #: The circuits that have no stream, and those with a stuck tone.
         self.silent: set[int] = set()
+        self.stuck: set[int] = set()
         self._held: dict[int, tuple[int, ...]] = {}
         self._seizures = 0
 
@@ -65,6 +66,7 @@ class ToneEnd:
                 self._begin(order.cic, order.call)
             for cic in order.cics if isinstance(order, Poll) else (order.cic,):
                 self._post(ToneNews(cic, "", Heard.STREAM_LOST if cic in self.silent else Heard.STREAM_UP))
+                self._post(ToneNews(cic, "", Heard.STUCK_TONE if cic in self.stuck else Heard.TONE_CEASED))
             return
         clears = isinstance(order, Signal) and order.say is Say.CLEAR_FORWARD
         if isinstance(order, Seize) or (clears and not self.calls.get(order.cic)):
@@ -78,7 +80,7 @@ class ToneEnd:
         elif isinstance(order, Dial):
             self.dialled[order.cic] = order
         if said := words.ordered(self._system(order.cic), order):
-            self.inbox.append(signal := ToneSignal(said[0], order.cic, said[1]))
+            self.inbox.append(signal := ToneSignal(said[0], order.cic, said[1], order.call))
             self._clock.crossings.append(Crossing(self._clock.now, self._exchange.name, self.name, signal))
 
     def _begin(self, cic: int, call: str) -> None:
@@ -121,6 +123,8 @@ class ToneEnd:
             self._begin(cic, f"{self.name}.{self._seizures}")
         elif heard in (Heard.STREAM_LOST, Heard.STREAM_UP):
             (self.silent.add if heard is Heard.STREAM_LOST else self.silent.discard)(cic)
+        elif heard in (Heard.STUCK_TONE, Heard.TONE_CEASED):
+            (self.stuck.add if heard is Heard.STUCK_TONE else self.stuck.discard)(cic)
         self._tell(heard, cic)
 
     def dials(self, cic: int, signals: str) -> None:
@@ -133,7 +137,9 @@ class ToneEnd:
     def takes_address(self, cic: int, signals: str | None = None) -> None:
         """These signals have gone out since the last proceed-to-send: by default all that are not a country code."""
         dial = self.dialled[cic]
-        self._tell(Heard.SENT, cic, dial.codes[dial.country :] if signals is None else codes_of(signals), shown=False)
+        echo = dial.codes[:1] if dial.country and dial.codes[0] == ECHO_SUPPRESSOR_4 else ()
+        codes = echo + dial.codes[len(echo) + dial.country :] if signals is None else codes_of(signals)
+        self._tell(Heard.SENT, cic, codes, shown=False)
 
     def forgets(self) -> None:
         """As when the link gets a new owner."""

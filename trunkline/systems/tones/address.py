@@ -14,6 +14,8 @@ RESPONDER = "C000"
 OPERATORS = range(1, 9)
 #: Q.763 §3.11.
 DATA_CALL = 12
+#: With the signals around them, these fit a register.
+MOST_DIGITS = 24
 _ENGLISH = 2
 
 
@@ -86,6 +88,8 @@ def _digit(code: int, place: str, most: int) -> str:
 
 def objection(digits: str, category: int) -> str:
     """Why these digits may not go over a tone circuit. Empty if they may."""
+    if len(digits) > MOST_DIGITS:
+        return f"the number has more than {MOST_DIGITS} digits"
     if strange := set(digits).difference("0123456789BC"):
         return f"the tone systems have no signal for {min(strange)}"
     if not (digits.isdigit() or not digits or category in OPERATORS or category == Category.TEST_CALL):

@@ -23,6 +23,7 @@ from trunkline.systems.tones.stored import Signalling, ToneCircuit
 from trunkline.tone_mail import Restore, Say, Signal, ToneOrder
 from trunkline.wire.causes import Q850
 from trunkline.wire.explain.tones import noted
+from trunkline.wire.tones.signals import System
 
 _MOVABLE = frozenset((Phase.OUT_CONNECTING, Phase.OUT_ADDRESS))
 #: The timer of a call whose stream is lost. It runs through all the phases.
@@ -44,11 +45,16 @@ class Machine(ABC):
         self.overloaded = False
         #: For the link, in this turn.
         self.orders: list[ToLink] = []
+        self._systems = {each.name: each.system for each in config.tone_groups}
         self._owner, self._names, self._count = owner, 0, 0
 
     @abstractmethod
     def turn_away(self, circuit: ToneCircuit, release: Release, *, lapsed: bool) -> None:
         """Tell the calling end that its call is over. `lapsed` is for a register that waited in vain."""
+
+    def partner_system(self, circuit: ToneCircuit) -> System | None:
+        """None unless the call's other leg is on a tone circuit too."""
+        return self._systems.get(circuit.leg.partner_group) if circuit.leg else None
 
     def touch(self, circuit: ToneCircuit) -> ToneCircuit:
         self.bank.touch(circuit)

@@ -19,7 +19,7 @@ class Maintenance(IncomingLegs, OutgoingLegs):
 
     def obey(self, circuit: ToneCircuit, order: Order, *, drains: bool) -> None:
         if order is Order.RESET:
-            self.reset(circuit, "reset by the operator")
+            self.reset_by_order(circuit)
         elif order is Order.TEST:
             if circuit.testable and not circuit.carrier_down:
                 self.test(circuit)
@@ -27,6 +27,9 @@ class Maintenance(IncomingLegs, OutgoingLegs):
             circuit.drain_blocked = order is Order.UNBLOCK
         else:
             self.set_blocked(circuit, blocked=order is Order.BLOCK)
+
+    def reset_by_order(self, circuit: ToneCircuit) -> None:
+        self.reset(circuit, "reset by the operator")
 
     def set_blocked(self, circuit: ToneCircuit, *, blocked: bool) -> None:
         circuit.local = {Block.MAINTENANCE} if blocked else set()
@@ -41,7 +44,6 @@ class Maintenance(IncomingLegs, OutgoingLegs):
     # The link. It raises the alarms for what it finds by itself.
 
     def stream_up(self, circuit: ToneCircuit, news: ToneNews) -> None:
-        circuit.remote.discard(Block.HARDWARE)  # if the tone is still stuck, the link says so next
         circuit.watch.pop(INTERRUPTION, None)
         if circuit.carrier_down:
             circuit.carrier_down = False
@@ -74,7 +76,7 @@ class Maintenance(IncomingLegs, OutgoingLegs):
             self.try_circuit(circuit)
         elif circuit.phase is Phase.RELEASING:
             self.clear_forward(circuit)
-        elif circuit.local:
+        else:
             self.show_blocking(circuit)
 
     def unacknowledged(self, circuit: ToneCircuit, news: ToneNews) -> None:

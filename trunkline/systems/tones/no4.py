@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from trunkline.calls.events import Call, Category, Release
+from trunkline.calls.events import Call, Category, Release, failure
 from trunkline.calls.legs import IncomingLeg
 from trunkline.calls.records import Party
 from trunkline.circuits.circuit import Alarm, Phase
@@ -44,6 +44,7 @@ class No4(ToneSystem):
         return super().expiries() | {
             "acknowledgement": self.failing("a digit was not acknowledged"),
             "onward": self.failing("no proceed-to-send from beyond the transit exchange"),
+            "unblocking": self.show_blocking,
             "blocked": lambda circuit: self.bank.raise_alarm([circuit], Alarm.BLOCKED_LONG),
         }
 
@@ -66,6 +67,7 @@ class No4(ToneSystem):
             Heard.SENT: self._acknowledged,
             Heard.ENOUGH: self._enough,
             Heard.NUMBER_RECEIVED: lambda circuit, _: self.register_released(circuit),
+            Heard.REGISTER_ERROR: self._misheard,
         }
 
     def proceed(self, circuit: ToneCircuit, news: ToneNews) -> None:
@@ -75,9 +77,10 @@ class No4(ToneSystem):
         if line.through:  # the first register has heard it too, and keeps the time from here on
             line.register, circuit.timers = False, {}
         elif line.transits > MOST_TRANSITS:
-            self.alert(circuit, reason := "too many transit exchanges")
-            line.register = False
-            self.release(circuit, self.mishap(circuit, reason, Q850.EXCHANGE_ROUTING_ERROR))
+            line.register = False  # so it is not tried again
+            self.fail(circuit, "too many transit exchanges", Q850.EXCHANGE_ROUTING_ERROR)
+        elif line.transit and (dial := self.dial(circuit)) and not dial.country:
+            self.fail(circuit, "a transit proceed-to-send came for a number with no country code", Q850.PROTOCOL_ERROR)
         elif line.register:
             self.wait_only_for(circuit, "acknowledgement")
 
@@ -92,6 +95,10 @@ class No4(ToneSystem):
     def dialled(self, circuit: ToneCircuit) -> None:
         if "address_complete" in circuit.timers:
             self.wait_only_for(circuit, "acknowledgement")
+
+    def _misheard(self, circuit: ToneCircuit, news: ToneNews) -> None:
+        if circuit.line.register:
+            self.fail(circuit, "an acknowledgement was wrong or lost", Q850.PROTOCOL_ERROR)
 
     def _enough(self, circuit: ToneCircuit, news: ToneNews) -> None:
         if circuit.line.register:
@@ -114,8 +121,7 @@ class No4(ToneSystem):
             return False
         called = replace(call.called, digits=digits)
         route = self.control.settled_route(called)
-        groups = {group.name for group in self.config.tone_groups if group.system is System.NO4}
-        if route is None or not groups.issuperset(route.groups):
+        if route is None or any(self._systems.get(name) is not System.NO4 for name in route.groups):
             return False
         self.begin(circuit, leg, replace(call, called=called, end_to_end=True))
         if refusal := self.refusal(circuit, leg, address):
@@ -160,8 +166,22 @@ class No4(ToneSystem):
     # Blocking (Q.120 §1.11, Q.129). Its signal is busy flash's, and the release guard is the unblocking.
 
     def show_blocking(self, circuit: ToneCircuit) -> None:
-        if self.group.direction == "incoming" and circuit.phase is Phase.IDLE and not circuit.resetting:
+        """The link holds it back until the circuit is idle, and blocks again after each release guard."""
+        if self.group.direction == "incoming" and not circuit.resetting:
             self.say_again(circuit, Say.BLOCKING if circuit.local else Say.UNBLOCKING)
+
+    def set_blocked(self, circuit: ToneCircuit, *, blocked: bool) -> None:
+        """Nothing acknowledges an unblocking, and one that is lost would bar the circuit for good."""
+        super().set_blocked(circuit, blocked=blocked)
+        if not blocked and self.group.direction == "incoming":
+            circuit.watch["unblocking"] = self.bank.after("unblocking")
+
+    def reset_by_order(self, circuit: ToneCircuit) -> None:
+        """Only the far exchange can clear its call, so it must first hear that the call is over."""
+        if isinstance(circuit.leg, IncomingLeg):
+            self.release(circuit, failure(Q850.TEMPORARY_FAILURE, "reset by the operator"))
+        else:
+            super().reset_by_order(circuit)
 
     def send_reset(self, circuit: ToneCircuit) -> None:
         """The incoming end has no clear-forward. Its release guard says that the circuit is idle."""

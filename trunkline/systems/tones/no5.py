@@ -20,8 +20,7 @@ class Compelled(ToneSystem):
 
     def join(self, circuit: ToneCircuit) -> Join:
         """Q.141 §2.1.7 b: between two such circuits the answer is passed on before it is recognised."""
-        partner = circuit.leg.partner_group if circuit.leg else ""
-        tandem = any(each.name == partner and each.system is not System.NO4 for each in self.config.tone_groups)
+        tandem = self.partner_system(circuit) in (System.NO5, System.NO5BIS)
         withheld = isinstance(circuit.leg, IncomingLeg) and self.withholds_answer(circuit)
         return Join.TANDEM if tandem and not withheld else Join.SPEECH
 

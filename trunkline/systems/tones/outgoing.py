@@ -10,6 +10,7 @@ from trunkline.calls.events import (
     Answer,
     Call,
     Category,
+    Charge,
     Continuity,
     Digits,
     Envelope,
@@ -36,6 +37,8 @@ from trunkline.wire.causes import Q850, Cause, Location
 from trunkline.wire.numbers import Number
 
 _FACILITY_REJECTED = 29
+#: Unless a signal says otherwise, the answer starts the charging (Q.120 §1.7, Q.200 §1.2 ii).
+_CHARGED = Indicators(Charge.CHARGE)
 
 
 def far_release(cause: int, location: int = Location.BEYOND_INTERWORKING) -> Release:
@@ -117,7 +120,7 @@ class OutgoingLegs(SpeechPaths):
         line = circuit.line
         if (call := line.wanted) is None or call.complete:
             return
-        if why := objection(more.digits, call.category):
+        if why := objection(call.called.digits + more.digits, call.category):
             self.release(circuit, failure(Q850.ADDRESS_INCOMPLETE, f"{self.group.name}: {why}"))
             return
         called = replace(call.called, digits=call.called.digits + more.digits)
@@ -128,7 +131,7 @@ class OutgoingLegs(SpeechPaths):
 
     def continuity(self, circuit: ToneCircuit, leg: OutgoingLeg, event: Continuity) -> None:
         """No signal says "wait", so the circuit is seized only once the earlier ones are known to be sound."""
-        if call := circuit.line.wanted:
+        if event.passed and (call := circuit.line.wanted):
             circuit.line.wanted = replace(call, checking=False)
             self.go_on(circuit)
 
@@ -185,19 +188,23 @@ class OutgoingLegs(SpeechPaths):
         if circuit.line.register:
             self.wait_only_for(circuit, "address_complete")
 
-    def register_released(self, circuit: ToneCircuit, said: Indicators | None = None) -> None:
+    def register_released(self, circuit: ToneCircuit, said: Indicators = _CHARGED) -> None:
         """The far exchange has the whole number, and the caller may listen."""
         line, leg = circuit.line, circuit.leg
         if circuit.phase not in (Phase.OUT_ADDRESS, Phase.OUT_TESTING) or line.wanted is None:
             return
         asked = line.wanted.echo_suppressed and self.signals_echo()
-        said = replace(said or Indicators(), interworked=True, echo_suppressed=self.group.echo_control or asked)
+        said = replace(said, interworked=True, echo_suppressed=self.group.echo_control or asked)
         line.register, line.wanted = False, None
-        self.wait_only_for(circuit, "test_call" if leg is None else None if line.through else "answer")
+        self.wait_only_for(circuit, "test_call" if leg is None else "answer" if self._is_first(circuit) else None)
         if leg:
             circuit.phase = Phase.OUT_ALERTING
             self.control.progressed(leg, AddressComplete(said))
             self.turn.tell(leg, AddressComplete(said))
+
+    def _is_first(self, circuit: ToneCircuit) -> bool:
+        """The time-outs of Q.118 §4.3.1 and §4.3.2 are the first exchange's, and no transit one's (Q.180 §5.4)."""
+        return self.partner_system(circuit) is None
 
     # From the line
 
@@ -219,7 +226,7 @@ class OutgoingLegs(SpeechPaths):
         if leg and line.stage is Stage.ANSWERED:
             line.stage = Stage.CLEARED_BACK
             self.turn.tell(leg, Suspend(by_network=True))
-            if leg.record.category not in OPERATORS and not line.through:  # Q.118 §4.3.2: an operator clears by hand
+            if leg.record.category not in OPERATORS and self._is_first(circuit):  # an operator clears by hand
                 self.start(circuit, "clear_back")
 
     def busy(self, circuit: ToneCircuit, news: ToneNews) -> None:

@@ -68,7 +68,7 @@ class ToneCodec(Seal):
     def decode(self, cic: int, record: bytes) -> ToneCircuit | None:
         """None if the record cannot be trusted."""
         found = self.open(record)
-        return ToneCircuit(*astuple(found[0]), found[1]) if found and found[0].cic == cic else None
+        return ToneCircuit(*astuple(found[0]) + found[1:]) if found and found[0].cic == cic else None
 
 
 def unknown(cic: int) -> ToneCircuit:

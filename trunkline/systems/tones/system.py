@@ -35,7 +35,7 @@ EventRow = dict[type[Event], Callable[[ToneCircuit, Any, Any], None]]
 Expiries = dict[str, Callable[[ToneCircuit], None]]
 
 #: That a circuit is as it was is no part of a call's history.
-_UNRECORDED = (Heard.STREAM_UP, Heard.SENT)
+_UNRECORDED = (Heard.STREAM_UP, Heard.TONE_CEASED, Heard.SENT)
 
 
 class ToneSystem(Maintenance):
@@ -79,17 +79,23 @@ class ToneSystem(Maintenance):
 
     def _partner_table(self) -> dict[Phase, EventRow]:
         either: EventRow = {events.Gone: self.orphaned, events.Media: self.negotiate, LoopCheck: self._loop_check}
-        incoming = either | {events.Release: self.callee_released, events.InformationRequest: self.inform}
-        incoming |= dict.fromkeys((events.Units, events.Tariff), lambda _, leg, one: charging.keep(self.turn, leg, one))
-        unanswered = incoming | {events.Answer: self.answer, events.Progress: self.progress}
-        outgoing = either | {events.Release: self.caller_released, events.InformationRequest: self.no_caller_here}
-        dialling = outgoing | {events.Digits: self.more_digits}
-        dialled = outgoing | {events.ForwardTransfer: self.forward_transfer_wanted}
+        incoming: EventRow = {
+            **either,
+            events.Release: self.callee_released,
+            events.InformationRequest: self.inform,
+            **dict.fromkeys((events.Units, events.Tariff), lambda _, leg, one: charging.keep(self.turn, leg, one)),
+        }
+        unanswered: EventRow = {**incoming, events.Answer: self.answer, events.Progress: self.progress}
+        routing: EventRow = {**unanswered, events.Seized: self.seized, events.AddressComplete: self.address_complete}
+        outgoing: EventRow = {**either, events.Release: self.caller_released}
+        outgoing[events.InformationRequest] = self.no_caller_here
+        dialling: EventRow = {**outgoing, events.Digits: self.more_digits}
+        dialled: EventRow = {**outgoing, events.ForwardTransfer: self.forward_transfer_wanted}
         return {
-            Phase.IN_ADDRESS: unanswered | {events.Seized: self.seized, events.AddressComplete: self.address_complete},
+            Phase.IN_ADDRESS: routing,
             Phase.IN_ALERTING: unanswered,
-            Phase.IN_ANSWERED: incoming | {events.Suspend: self.suspend, events.Resume: self.resume},
-            Phase.OUT_CONNECTING: dialling | {events.Continuity: self.continuity},
+            Phase.IN_ANSWERED: {**incoming, events.Suspend: self.suspend, events.Resume: self.resume},
+            Phase.OUT_CONNECTING: {**dialling, events.Continuity: self.continuity},
             Phase.OUT_ADDRESS: dialling,
             **dict.fromkeys((Phase.OUT_ALERTING, Phase.OUT_ANSWERED), dialled),
         }
@@ -138,8 +144,6 @@ class ToneSystem(Maintenance):
                 self.seizing(circuit, news)
         elif news.call and news.call == circuit.line.call and (handle := self.of_call[circuit.phase].get(news.heard)):
             handle(circuit, news)
-        if news.heard is Heard.CLEAR_FORWARD and circuit.local:  # the release guard has unblocked it
-            self.show_blocking(circuit)
 
     def tell(self, circuit: ToneCircuit, leg: Leg, event: Event) -> None:
         if handle := self.from_partner[circuit.phase].get(type(event)):
