@@ -10,8 +10,9 @@ from tests.load_bench import Bench, faults, outcomes
 from tests.test_chaos_checks import Rig
 from tests.test_load_calls import BOTH_WAYS, MIX
 from trunkline.config import ConfigError
-from trunkline.lab import ssutr2
+from trunkline.lab import Transit, ssutr2
 from trunkline.lab.load import reader
+from trunkline.mail import Received
 
 OWN_CODES = {"protocol": "ssutr2", "headings": {"MIF": "0x46", "FIU": "0x11", "ITX": "0x9E", "RZC": "0x9F"}}
 FRENCH = {"protocol": "ssutr2"}
@@ -68,6 +69,14 @@ def test_a_far_end_on_the_command_line_takes_headings_and_charging_needs_ssutr2(
         scenario("protocol=tup headings=MIF=0x51")
 
 
+def test_no_call_is_placed_against_a_one_way_group():
+    outgoing = {"direction": "outgoing"}
+    bench = Bench("ssutr2", west=outgoing, count=2)
+    assert outcomes(bench.run()) == {"answered": 2} and {each.in_group for each in bench.paris.records} == {"east"}
+    with pytest.raises(ConfigError, match="takes no calls on 'west'"):
+        Bench("ssutr2", west=outgoing, calls=[{"from": "west"}])
+
+
 def charging_rig():
     rig = Rig("ssutr2")
     rig.east.charges.active = True
@@ -101,3 +110,14 @@ def test_chaos_notices_a_unit_that_is_lost_or_doubled(error):
     (record,) = rig.paris.records
     spoiled = Records([replace(record, units=record.units + error)])
     assert judge(Round("kill", calls=[call]), spoiled).harms == {Harm.CHARGES_WRONG: 1}
+
+
+def test_a_release_that_comes_before_the_link_is_known_does_not_stand_for_a_reset():
+    """A wipe takes the link's reachability too, so a new owner can read mail before it can send its resets."""
+    net = Transit("ssutr2")
+    net.wire(net.west).cut()
+    net.paris.store["west"].clear()
+    net.paris.restart("west")
+    net.paris.post("west", Received([(1, ssutr2.signal("FIU", 1).octets)]))
+    net.wire(net.west).mend()
+    assert ssutr2.signal("RZC", 1) in net.west.inbox

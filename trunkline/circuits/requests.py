@@ -132,8 +132,8 @@ class Requests:
         return [request for request in first.requests if request.action is Action.RESET and not request.repeat_at]
 
     def unsent(self, first: Circuit) -> bool:
-        """Its reset waits for its turn, and has never gone."""
-        return first.cic in self.pace.waiting and any(not (r.alarm_at or r.alarmed) for r in self._queued(first))
+        """Its reset waits for its turn, or for a path, so nothing that comes can be the answer to it."""
+        return bool(first.requests) and any(not (r.alarm_at or r.alarmed) for r in self._queued(first))
 
     def hurry(self, first: Circuit) -> None:
         """Send its reset now, if that waits for its turn."""

@@ -40,8 +40,12 @@ def _other_end(link: Link) -> Link:
     return Link.model_construct(None, **keys)
 
 
+def takes_calls(config: Config, name: str) -> bool:
+    return not any(group.name == name and group.direction == "outgoing" for group in config.ss7_groups)
+
+
 def first_calls(config: Config, groups: Collection[Group]) -> tuple[Calls, ...]:
-    for group in groups:
+    for group in (group for group in groups if takes_calls(config, group.name)):
         if (calls := with_routes(Calls.model_construct(origins=(group.name,)), config, groups)).to:
             return (calls,)
     return ()

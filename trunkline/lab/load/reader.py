@@ -136,6 +136,8 @@ def _sources(scenario: Scenario, config: Config | None) -> Remarks:
     for at, calls in enumerate(scenario.calls):
         if calls.to and calls.to_file:
             yield ("calls", at, "to_file"), "give `to` or `to_file`, not both"
+        for name in (name for name in calls.origins if config and not mirror.takes_calls(config, name)):
+            yield ("calls", at, "from"), f"the exchange takes no calls on {quote(name)}, whose `direction` is outgoing"
 
 
 def _far_ends(scenario: Scenario, line: Callable[[Where], int | None]) -> Remarks:
