@@ -39,9 +39,11 @@ def broken(*_):
         ("sip_link", "trunkline.links.sip.warning", broken, "planted"),
         ("exchange_isup", "trunkline.systems.group.Group._envelope", broken, "internal fault"),
         ("exchange_tup", "trunkline.systems.group.Group._envelope", lambda *_: None, "no call goes east"),
+        ("exchange_ssutr2", "trunkline.calls.charging.confirmed", broken, "internal fault"),
         ("exchange_sip", "trunkline.systems.sip.session.ask_partner", broken, "internal fault"),
         ("exchange_sip", "trunkline.systems.sip.trunk.Trunk._lingers", lambda *_: True, "never forgotten"),
         ("exchange_file", "trunkline.config.document._syntax_mistake", broken, "planted"),
+        ("recording", "trunkline.lab.recording.narrator.Narrator.digit", broken, "planted"),
         ("circuit", "trunkline.circuits.stored.CircuitCodec.encode", lambda *_: b"", "cannot be stored again"),
     ],
 )

@@ -4,6 +4,7 @@ import io
 import json
 
 from tests import capture_frames as frames
+from trunkline.lab import ssutr2
 from trunkline.lab.capture import Fault, Writer, sources, views
 from trunkline.lab.capture.calls import Calls
 from trunkline.lab.capture.reader import Reader
@@ -35,6 +36,7 @@ def seeds():
     )
     writer = Writer(written := io.BytesIO())
     writer.ss7(1, 1, 2, 2, 4, 5, frames.TUP_IAM)
+    writer.ss7(1, 1, 2, 2, 4, 6, ssutr2.itx(6, 1, 3).octets, ssutr2.DEFAULT)
     writer.packet(2, "sip", ("::1", 5060), ("b", 5060), frames.sip(extra="c: application/sdp\r\n", body="v=0\r\n"))
     dump = f"0000  {frames.IAM[:16].hex(' ')}   text\n*\n0020: {frames.IAM[16:].hex(' ', 2)}\n"
     return [*files, written.getvalue(), dump.encode(), frames.m3ua(frames.IAM).hex(":").encode()]

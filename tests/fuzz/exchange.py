@@ -6,7 +6,7 @@ A script's first octet chooses the bench. Each step is then an action, an argume
 from enum import IntEnum
 
 from tests.flows import answer_signal, words
-from trunkline.lab import Transit
+from trunkline.lab import Transit, tup
 from trunkline.mail import Block, Order
 
 SIDES = ("west", "east")
@@ -28,6 +28,8 @@ _ACKNOWLEDGEMENTS = {
     "isup": {"RSC": "RLC", "REL": "RLC", "BLO": "BLA", "UBL": "UBA", "GRS": "GRA", "CGB": "CGBA", "CGU": "CGUA"},
     "tup": {"RSC": "RLG", "CLF": "RLG", "BLO": "BLA", "UBL": "UBA", "GRS": "GRA"}
     | {f"{reason}G{action}": f"{reason}{action}A" for reason in "MHS" for action in "BU"},
+    # A far end can speak SSUTR2 in TUP's words, since the default headings are TUP's.
+    "ssutr2": {"RZC": "RLG", "FIU": "RLG", "BLO": "BLA", "DBO": "UBA"},
 }
 
 
@@ -51,6 +53,8 @@ def step(action, side=0, argument=0, octets=b""):
 def play(protocols, script):
     choice = sum(script[:1])
     west, east = ({"protocol": protocols[at], "cics": CICS, **OPTIONS[choice >> 3 * at & 7]} for at in (0, 1))
+    for group in (group for group in (west, east) if group["protocol"] == "ssutr2"):
+        group.pop("continuity_check", None)  # it checks only idle circuits
     net, rest = Transit(west=west, east=east), script[1:]
     for _ in range(_MOST_STEPS):
         if len(rest) < 3:
@@ -99,7 +103,9 @@ def _order(net, order, side, cics, reason):
     try:
         net.paris.order(order, side, cics, reason)
     except ValueError as refusal:
-        if not any(word in str(refusal) for word in ("signalling only", "only ISUP", "not for software")):
+        if not any(
+            word in str(refusal) for word in ("signalling only", "only ISUP", "not for software", "ISUP cannot")
+        ):
             raise
 
 
@@ -137,6 +143,8 @@ def _restore(net):
             _order(net, "unblock", far.name, CICS, reason)
         if protocol == "isup":
             far.sends(say.group("GRS", 1, 5), say.group("CGU", 1, 5, hardware=True))
+        elif protocol == "ssutr2":
+            far.sends(*(say.signal("RSC", cic) for cic in range(1, 7)))
         else:
             far.sends(*(say.group(name, 1, 5) for name in ("GRS", "HGU", "SGU") for _ in range(2)))
         net.paris.order("reset", far.name, CICS)
@@ -151,7 +159,10 @@ def _restore(net):
 
 def _carry_a_call(net, west, east):
     net.west.sends(words(west).iam(6, "455500001F", "155501000"))
-    offers = [signal.cic for signal in net.east.inbox if signal.name in ("IAM", "IAI")]
+    offers = [signal.cic for signal in net.east.inbox if signal.name in ("IAM", "IAI", "MIF")]
     assert offers, f"no call goes east, and west hears {[str(signal) for signal in net.west.inbox]}"
+    if any(signal.name in ("GRQ", "DEG") for signal in net.west.inbox):  # for an echo suppressor
+        net.west.sends(tup.gsm(6))
     net.east.sends(words(east).acm(offers[-1]), words(east).signal(answer_signal(east), offers[-1]))
-    assert answer_signal(west) in [signal.name for signal in net.west.inbox], "the answer does not reach west"
+    answer = "RIU" if west == "ssutr2" else answer_signal(west)
+    assert answer in [signal.name for signal in net.west.inbox], "the answer does not reach west"

@@ -76,9 +76,21 @@ def link_streams():
     return [bytes((at % len(ROLES),)) + stream for at, stream in enumerate(m3ua_streams())]
 
 
+def _charged_calls(protocols):
+    """East, which speaks SSUTR2, has charged an answered call. Then each of its own messages, and each action."""
+    said = ssutr2.acf(1), ssutr2.signal("RIU", 1), ssutr2.itx(1, 1, 3)
+    call = step(Action.SEND, 0, 1, words(protocols[0]).iam(1, "455500001F").octets)
+    call += b"".join(step(Action.SEND, 1, 1, signal.octets) for signal in said)
+    more = step(Action.SEND, 0, 1, ssutr2.txa(1, 1).octets) + step(Action.SEND, 1, 1, ssutr2.itx(1, 2, 4).octets)
+    steps = [step(Action.SEND, side, 1, octets[:255]) for side in (0, 1) for octets in ssutr2_messages()]
+    steps += [step(action, side, argument, b"\0\2") for side in (0, 1) for action in Action for argument in (0, 1, 80)]
+    return [call + each + more for each in steps]
+
+
 def scripts(protocols):
     """Each case's far ends, where the bench speaks their system. Then each signal and action, in mid-call."""
-    found = []
+    found = _charged_calls(protocols) if "ssutr2" in protocols else []
+    protocols = tuple("tup" if each == "ssutr2" else each for each in protocols)
     for protocol in dict.fromkeys(protocols):
         for trace in _traces(protocol):
             steps, now = [], trace[0].time

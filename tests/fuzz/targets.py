@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from tests.fuzz import capture, codecs, exchange, exchange_file, link, seeds, sip, sip_exchange, stored
+from tests.fuzz import capture, codecs, exchange, exchange_file, link, recording, seeds, sip, sip_exchange, stored
 
 
 class Target(NamedTuple):
@@ -34,9 +34,12 @@ TARGETS = {
     "exchange_tup": _exchange("tup", "tup"),
     "exchange_isup_to_tup": _exchange("isup", "tup"),
     "exchange_tup_to_isup": _exchange("tup", "isup"),
+    "exchange_ssutr2": _exchange("ssutr2", "ssutr2"),
+    "exchange_isup_to_ssutr2": _exchange("isup", "ssutr2"),
     "exchange_sip": Target(sip_exchange.play, sip_exchange.scripts, 80, weight=5, most_octets=20_000),
     "exchange_file": Target(exchange_file.exchange_file, seeds.exchange_files, 500, weight=2, most_octets=8192),
     "capture": Target(capture.source, capture.seeds, 2000, weight=2, most_octets=4096),
+    "recording": Target(recording.sound_file, recording.seeds, 300, most_octets=8192),
     "circuit": Target(stored.stored_circuit, seeds.circuits, 3000),
     "batch": Target(stored.batch, seeds.batches, 3000),
 }
