@@ -92,7 +92,7 @@ class Row:
         self.chance = chance = random.Random(seed)
         self.net = net = Network()
         count = chance.choice([2, 3])
-        self.protocols = [chance.choice(["isup", "tup"]) for _ in range(count - 1)]
+        self.protocols = [chance.choice(["isup", "tup", "ssutr2"]) for _ in range(count - 1)]
         sides = [None, *self.protocols, None]
         self.exchanges = [net.exchange(self.file(at, *sides[at : at + 2])) for at in range(count)]
         self.wires = [net.join(one, "right", other, "left") for one, other in pairwise(self.exchanges)]
@@ -113,6 +113,9 @@ class Row:
             if self.chance.random() < 0.3:
                 settings |= {"simulated_media": self.chance.choice([{}, {"broken": 3}]), "continuity_check": 2}
                 settings["echo_control"] = self.chance.random() < 0.5
+                if protocol == "ssutr2":  # it checks no circuit during a call
+                    settings |= {"continuity_check": "off", "routine_test": "5min"}
+            settings["reset_rate"] = self.chance.choice(["off", "off", 2])
             return {"name": name, "protocol": protocol, "point_code": code, "cics": f"1-{TRUNK[-1]}", **settings}
 
         home = 100 + at
@@ -135,7 +138,8 @@ class Row:
         first = self.chance.choice(TRUNK)
         cics = f"{first}-{min(first + self.chance.choice([0, 0, 1, 4]), TRUNK[-1])}"
         order = self.chance.choice(["block", "unblock", "unblock", "unblock", "reset", "query"])
-        reasons = ["maintenance", "maintenance", "hardware", *["software"] * (protocol == "tup")]
+        reasons = ["maintenance", "maintenance", "hardware", "system", "outgoing"]
+        reasons += ["software", "incoming"] * (protocol != "isup")
         if order != "query" or protocol == "isup":
             exchange.order(order, group, cics, self.chance.choice(reasons))
 
@@ -179,22 +183,27 @@ class Row:
             self.wait(pause)
 
 
+def as_signalled(reasons, protocol):
+    own_signal = reasons & {"hardware", "software"} if protocol != "ssutr2" else set()
+    return own_signal | ({"maintenance"} if reasons - own_signal - {"outgoing"} else set())
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_once_quiet_both_ends_agree_nothing_is_stuck_and_each_attempt_has_one_record(seed):
     row = Row(seed)
     row.play()
     row.go_quiet()
 
-    for one, other in pairwise(row.exchanges):
+    for (one, other), protocol in zip(pairwise(row.exchanges), row.protocols, strict=True):
         media = one.config.group("right").simulated_media, other.config.group("left").simulated_media
         broken = {cic for side in media if side for cic in side.broken}
         for cic in TRUNK:
             ours, theirs = one.circuit("right", cic), other.circuit("left", cic)
-            assert (ours.local, ours.remote) == (theirs.remote, theirs.local), f"CIC {cic} from {one.name}"
-            wanted = "blocked" if ours.local or ours.remote else "idle"
-            if cic not in broken:  # that one is rechecked for ever
-                assert ours.condition == theirs.condition == wanted, f"CIC {cic} from {one.name}"
-                assert not ours.devices and not theirs.devices
+            for this, that in ((ours, theirs), (theirs, ours)):
+                assert as_signalled(this.local, protocol) == that.remote, f"CIC {cic} from {one.name}"
+                if cic not in broken:  # that one is rechecked for ever
+                    assert this.condition == ("blocked" if this.local or this.remote else "idle"), f"CIC {cic}"
+                    assert not this.devices
     for end, link in zip(row.ends, ("left", "right"), strict=True):
         assert not end.state
         assert {end.exchange.circuit(link, cic).condition for cic in range(1, 41)} == {"idle"}
@@ -218,3 +227,4 @@ def test_the_random_network_meets_the_things_that_it_is_meant_to():
     assert answered > 50
     for kind in ("glare", "repeat_attempts", "resets_received", "unexpected", "continuity_passed", "expired_T1"):
         assert counts[kind], kind
+    assert counts["irrational"] and counts["routine_tests"]

@@ -24,12 +24,14 @@ from tests.ssutr2_bench import (
     talking,
 )
 from trunkline.circuits.circuit import Alarm
-from trunkline.lab.ssutr2 import acf, cht, deg, ifg, itx, mif, msa, signal, txa
+from trunkline.lab.ssutr2 import acf, deg, ifg, itx, mif, msa, signal
 from trunkline.wire.numbers import Number
 
 CALLER = "155509999"
 EARLIER_CIRCUIT = 2
-CAUSES = dict(EEC=42, EFC=34, ERN=34, ECH=31, ACI=88, INU=3, SND=65, EAR=31, OCC=17, NNU=1, LHS=27, TSI=4)
+CAUSES = {"EEC": 42, "EFC": 34, "ERN": 34, "ECH": 31, "ACI": 88, "INU": 3, "SND": 65, "EAR": 31}
+#: GTX7 ignores these four.
+CAUSES |= {"OCC": 17, "NNU": 1, "LHS": 27, "TSI": 4}
 
 
 @pytest.fixture

@@ -225,7 +225,7 @@ def test_a_connection_that_the_gateway_refuses_fails_the_call():
     net = gateway_bench.bench("ssutr2")
     net.mgw.refuses("CRCX", 502)
     net.west.sends(mif(1, EASTERN))
-    assert net.west.expects(cic=1).name in ("ECH", "EEC")
+    is_ended(net, "ECH")
     hears(net.east)
 
 
