@@ -1305,7 +1305,7 @@ class OrderCircuitsRequest(_message.Message):
     order: _builtins.str
     """"block", "unblock", "reset", "query", "test", "carrier down" or "carrier up"."""
     reason: _builtins.str
-    """Of a block: "maintenance", which is the default, "hardware" or "software"."""
+    """Of a block: "maintenance", which is the default, "outgoing", "incoming", "system", "hardware" or "software"."""
     wait: _builtins.float
     """Seconds to wait for the outcome, up to 60. 0 means 5."""
     def __init__(
