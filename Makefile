@@ -41,7 +41,7 @@ quick: lint tools
 
 # The random network, with many more seeds.
 soak: install
-	TRUNKLINE_SEEDS=$(or $(SEEDS),2000) $(BIN)/pytest -q tests/test_random_network.py tests/test_random_lines.py tests/test_random_sip.py tests/test_gateway_random.py
+	TRUNKLINE_SEEDS=$(or $(SEEDS),2000) $(BIN)/pytest -q tests/test_random_network.py tests/test_random_lines.py tests/test_random_sip.py tests/test_gateway_random.py tests/test_tone_calls_random.py
 
 # The figures of docs/performance.md. `BENCH=soak` runs the 20-minute one.
 bench: install

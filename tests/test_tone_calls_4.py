@@ -202,6 +202,15 @@ def test_a_release_guard_with_no_clear_forward_before_it_blocks_the_incoming_cir
     net.expects_idle()
 
 
+def test_a_transit_exchange_that_loses_an_answered_call_opens_the_path_and_clears_back():
+    net = through_to_britain()
+    net.east.sends("answer", 1)
+    net.west.expects("answer", 1)
+    net.paris.order("reset", "east", 1)
+    net.west.expects("clear-back", 1)
+    assert net.west.speech[1].join is Join.SPEECH
+
+
 def test_a_transit_register_that_has_no_route_releases_in_silence():
     net = ToneTransit(NO4)
     net.west.sends("transit seizing", 1)

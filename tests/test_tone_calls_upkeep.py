@@ -244,7 +244,8 @@ def test_the_operator_sees_circuits_and_calls_and_releases_one(capsys):
     net.east.sends("stream lost", 3)
     net.paris.order("test", "east", 4)
     operator = LabOperator(net)
-    assert columns(rows := operator.circuits("east"), "state", "activity", "blocks") == [
+    rows = operator.circuits("east")
+    assert columns(rows, "state", "activity", "blocks") == [
         ("busy", "answered", []),
         ("blocked", "", [{"by": "far end", "why": "stuck tone"}]),
         ("blocked", "", [{"by": "carrier", "why": "no RTP"}]),

@@ -155,8 +155,9 @@ class No4(ToneSystem):
     def turn_away(self, circuit: ToneCircuit, release: Release, *, lapsed: bool) -> None:
         line, cause = circuit.line, release.cause.value
         if line.through:
-            if release.by is not Party.CALLEE:  # PX is busy flash, clear-back or blocking (Q.130 §4.7.2), as fits
-                self.say(circuit, Say.BUSY_FLASH)
+            if release.by is not Party.CALLEE:  # either signal is PX, which blocks an idle circuit (Q.130 §4.7.2)
+                line.through = False
+                super().turn_away(circuit, release, lapsed=True)
             return
         # Q.127 §4.4.2 (2) and §4.4.3 (2): the outgoing register is still there, and finds the fault by itself.
         unusable = cause == Q850.PROTOCOL_ERROR or (line.transit and cause == Q850.UNALLOCATED_NUMBER)
