@@ -148,6 +148,24 @@ def test_stored_charges_go_on_and_count_once(file):
     assert [(record.units, record.units_unacknowledged) for record in net.paris.records] == [(7, 0), (7, 0)]
 
 
+@samples_with("tones")
+def test_stored_tone_calls_blocks_and_mail_go_on(file):
+    net, sample = formats.tone_bench(), json.loads(file.read_text())["tones"]
+    for far, calls in zip((net.west, net.east), sample["calls"], strict=True):
+        far.calls = {int(cic): call for cic, call in calls.items()}
+    restore(net.paris, sample["store"])
+    net.paris.mailboxes["west"] += map(bytes.fromhex, sample["west_mail"])
+    net.east.sends("answer", 2)
+    net.west.expects("answer", 2)
+    for cic in (1, 2, 3):
+        net.west.sends("clear-forward", cic)
+    assert [(record.called, bool(record.answered)) for record in net.paris.records] == [
+        *(("455500001", True), ("455500001", True), ("45550", False))
+    ]
+    assert [str(signal) for signal in net.east.inbox] == ["clear-forward cic 1", "clear-forward cic 2"]
+    assert net.paris.circuit("east", 4).local == {"maintenance"}
+
+
 def test_nesting_too_deep_to_read_counts_as_damage():
     nested = b"\x91" * 50_000 + b"\0"
     with pytest.raises(mail.Unreadable):

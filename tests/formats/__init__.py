@@ -15,7 +15,7 @@ import msgspec
 
 from actors import records
 from actors.store import Store
-from tests import gateway_bench
+from tests import gateway_bench, tone_flows
 from tests.flows import caller_clears, connect, ring, words
 from tests.sip_bench import CARRIER, PASSWORD, SipTown, description
 from tests.subscribers import ANN, BOB, Town
@@ -25,9 +25,10 @@ from trunkline.calls.records import CallRecord
 from trunkline.circuits import stored
 from trunkline.circuits.circuit import Circuit
 from trunkline.config import from_mapping
-from trunkline.lab import Transit, isup, ssutr2, tup
+from trunkline.lab import ToneTransit, Transit, isup, ssutr2, tup
 from trunkline.lines import line
 from trunkline.systems.sip import stored as sip_stored
+from trunkline.systems.tones import stored as tone_stored
 
 FOLDER = Path(__file__).parent
 
@@ -63,6 +64,7 @@ def shapes():
     visit(mail.Errand)
     visit(Page)
     visit(sip_stored.Stored)
+    visit(tone_stored.Signalling)
     return found
 
 
@@ -153,18 +155,37 @@ def _busy_charging():
     return {"store": _hexadecimal(net.paris.store), "west_mail": [entry.hex() for entry in net.paris.mailboxes["west"]]}
 
 
+def tone_bench():
+    return ToneTransit("ccitt4", "ccitt5")
+
+
+def _busy_tones():
+    """CIC 1 is answered, 2 rings, and 3 is being dialled, with its next digit waiting as mail. We block east's 4."""
+    net = tone_bench()
+    tone_flows.connect(net, 1)
+    tone_flows.ring(net, 2)
+    net.paris.order("block", "east", 4)
+    net.west.sends("seizing", 3)
+    net.west.dials(3, "0 4555")
+    net.paris.freeze("west")
+    net.west.dials(3, "0")
+    waiting = [entry.hex() for entry in net.paris.mailboxes["west"]]
+    return {"store": _hexadecimal(net.paris.store), "west_mail": waiting, "calls": [net.west.calls, net.east.calls]}
+
+
 def _hexadecimal(store):
     return {name: {cic: octets.hex() for cic, octets in each.items()} for name, each in store.items()}
 
 
 def present_sample():
     versions = f"circuits{stored.FORMAT}-lines{line.FORMAT}-mail{mail.FORMAT}-records{records.FORMAT}"
-    return FOLDER / f"{versions}-sip{sip_stored.FORMAT}.json"
+    return FOLDER / f"{versions}-sip{sip_stored.FORMAT}-tones{tone_stored.FORMAT}.json"
 
 
 def write():
     sample = {"shapes": shapes(), "lines": _busy_lines(), "sip": _busy_sip(), "gateway": _busy_gateway()}
     sample["charging"] = _busy_charging()
+    sample["tones"] = _busy_tones()
     for protocol in ("isup", "tup"):
         net, sample[protocol] = _busy_moment(protocol)
     sample["records"] = mail.pack(net.paris.records)[0].hex()
