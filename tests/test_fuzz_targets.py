@@ -36,6 +36,7 @@ def broken(*_):
         ("m3ua", "trunkline.wire.m3ua.split", lambda _: ([], b"", None), "framing lost"),
         ("link", "trunkline.links.link._covers", broken, "planted"),
         ("sip", "trunkline.wire.sip.body.write", lambda *_: ([], b""), "changes when it is written"),
+        ("rtp", "trunkline.links.tones.terminal.Terminal.restore", lambda *_: None, "deaf"),
         ("sip_link", "trunkline.links.sip.warning", broken, "planted"),
         ("exchange_isup", "trunkline.systems.group.Group._envelope", broken, "internal fault"),
         ("exchange_tup", "trunkline.systems.group.Group._envelope", lambda *_: None, "no call goes east"),

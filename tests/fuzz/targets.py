@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from tests.fuzz import capture, codecs, exchange, exchange_file, link, recording, seeds, sip, sip_exchange, stored
+from tests.fuzz import capture, codecs, exchange, exchange_file, link, recording, rtp, seeds, sip, sip_exchange, stored
 
 
 class Target(NamedTuple):
@@ -28,6 +28,7 @@ TARGETS = {
     "ssutr2": Target(codecs.ssutr2_message, seeds.ssutr2_messages, 3000),
     "m3ua": Target(codecs.m3ua_stream, seeds.m3ua_streams, 2000),
     "link": Target(link.link_stream, seeds.link_streams, 2000, weight=2, most_octets=10_000),
+    "rtp": Target(rtp.stream, rtp.seeds, 40, weight=2, most_octets=8192),
     "sip": Target(sip.message, sip.messages, 1500, weight=2, most_octets=20_000),
     "sip_link": Target(sip.link_stream, sip.messages, 1000, weight=2, most_octets=20_000),
     "exchange_isup": _exchange("isup", "isup"),

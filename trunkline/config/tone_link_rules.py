@@ -57,8 +57,8 @@ def _own(link: ToneLink) -> Iterator[tuple[str, str]]:
     elif ours.version != theirs.version:
         yield "peer", f"the peer is IPv{theirs.version}, and `listen` is IPv{ours.version}"
     elif theirs in (ours, public) or (ours.is_unspecified and theirs.is_loopback):
-        if both := set(link.peer_ports).intersection((*link.line_ports, *link.speech_ports)):
-            yield "peer", f"the peer's port {min(both)} is this link's own{_takes(link)}"
+        for port in sorted(set(link.peer_ports).intersection((*link.line_ports, *link.speech_ports)))[:1]:
+            yield "peer", f"the peer's port {port} is this link's own{_takes(link)}"
 
 
 def warnings(config: Config) -> Remarks:

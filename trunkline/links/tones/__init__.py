@@ -6,6 +6,6 @@
 Signals are timed in samples, never by the clock on the wall. What is received is heard when it has come, however late,
 and what is sent is sent whole, however late. So a delay at either end, or between them, distorts nothing.
 
-Audio that never comes is neither sound nor silence, and nothing is made up in its place. One lost frame changes no
-signal. More may spoil the signal or the number that it touches, and never turns it into another.
+Audio that never comes is neither sound nor silence, and nothing is made up in its place. It may spoil the signal or
+the number that it touches, and never turns it into another.
 """

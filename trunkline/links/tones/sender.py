@@ -10,6 +10,9 @@ from trunkline.wire.tones import generator
 from trunkline.wire.tones.g711 import Law
 from trunkline.wire.tones.signals import LINE_LEVEL, SIGNAL_GAP_MS, SILENCE, SPLIT_MS, Burst, Tone
 
+#: The path closes with the next frame after this, and so within 50 ms.
+_SHORTEST_SPLIT_MS = 30
+
 
 class Sender:
     """Its clock is the count of what has gone out."""
@@ -37,7 +40,7 @@ class Sender:
     @property
     def splits(self) -> bool:
         """Q.124 §4.1.3, Q.145 §2.5.3."""
-        return bool(self._queued or self.held) or self._sent < self._sound_ends + SPLIT_MS * PER_MS
+        return bool(self._queued or self.held) or self._sent < self._sound_ends + _SHORTEST_SPLIT_MS * PER_MS
 
     def send(self, bursts: Iterable[Burst], gap: int = SIGNAL_GAP_MS) -> None:
         """After what is queued, and no sooner than `gap` after the last sound."""

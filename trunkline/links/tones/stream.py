@@ -11,8 +11,8 @@ from trunkline.wire.tones.g711 import Law
 
 PER_MS = rtp.RATE // 1000
 FRAME_MS = FRAME // PER_MS
-#: How long a missing packet is awaited once a later one has come.
-REORDER_MS = 60
+#: For how many beats a missing packet is awaited once a later one has come. A stall of ours is one beat.
+_REORDER_BEATS = 4
 #: Beyond these a sequence number is not late or early, but from a sender that has started again (RFC 3550 §A.1).
 _MOST_LATE, _MOST_EARLY = 100, 3000
 #: Packets that wait for an earlier one, and frames that wait to be taken.
@@ -44,8 +44,9 @@ class Inlet:
         self._restart: int | None = None
         self._sequence = 0
         self._timestamp: int | None = None
-        self._held: dict[int, Packet] = {}
-        self._waiting_since = self._audio_at = 0
+        #: By sequence number, in the order of their coming, each with its beat.
+        self._held: dict[int, tuple[Packet, int]] = {}
+        self._beats = self._audio_at = 0
         self._missing = self._paused = False
         #: The start of the next frame. Or else, how much of a lost frame is still to come.
         self._rest, self._spoilt = b"", 0
@@ -66,15 +67,14 @@ class Inlet:
         elif ahead < 0 or packet.sequence in self._held:
             self._journal.count("packets_late")
             return
-        if not self._held:
-            self._waiting_since = now
-        self._held[packet.sequence] = packet
+        self._held[packet.sequence] = packet, self._beats
         self._release(now)
         if len(self._held) > _MOST_HELD:
             self._skip(now)
 
     def tick(self, now: int) -> None:
-        if self._held and now - self._waiting_since >= REORDER_MS:
+        self._beats += 1
+        while self._held and self._beats - next(iter(self._held.values()))[1] >= _REORDER_BEATS:
             self._skip(now)
 
     def pause(self, *, broken: bool) -> None:
@@ -101,8 +101,8 @@ class Inlet:
         self._release(now)
 
     def _release(self, now: int) -> None:
-        while packet := self._held.pop(self._sequence, None):
-            self._sequence, self._waiting_since = self._sequence + 1 & 0xFFFF, now
+        while held := self._held.pop(self._sequence, None):
+            packet, self._sequence = held[0], self._sequence + 1 & 0xFFFF
             if packet.payload_type == Payload.COMFORT_NOISE:
                 self.suppressing = self.resting = True
             elif (law := _LAWS.get(packet.payload_type)) is not None:
