@@ -125,6 +125,8 @@ PARTS = {
     "tracing.md": {"tracing": keys(model.Tracing)},
     "metrics.md": {"metrics": metric_rows()},
     "media.md": {"media": keys(model.GatewayMedia)},
+    "tone-links.md": {"link": keys(model.ToneLink)},
+    "tone-systems.md": {"group": keys(model.ToneGroup)},
     "interworking.md": {"causes": causes()},
     "ssutr2.md": {"failures": french_failures()},
     "sip.md": {"link": keys(sip.SipLink), "group": keys(sip.SipGroup)},

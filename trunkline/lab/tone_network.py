@@ -1,7 +1,6 @@
 """Exchanges whose tone links are real, and exchange G.711 in RTP on the simulated clock.
 
-A datagram goes to whichever link or `Socket` has its address, so two exchange files that would work together on
-loopback do so here.
+A datagram goes to whichever link has its address, so two exchange files that would work together do so here.
 """
 
 from collections import deque
@@ -51,10 +50,6 @@ class ToneNetwork(Network):
         exchange = super().exchange(config, services)
         self._follow_reloads()
         return exchange
-
-    def socket(self, address: Endpoint) -> list[Datagram]:
-        """All that is sent to an address from now on."""
-        return self._sockets.setdefault(address, [])
 
     def send(self, datagram: Datagram) -> None:
         for delay in self.path(datagram):
