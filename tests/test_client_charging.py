@@ -49,6 +49,21 @@ def test_after_the_api_restarts_a_charge_is_repeated_as_the_same_total_and_a_mes
             await sending
 
 
+def test_a_charge_in_doubt_is_repeated_as_the_same_total_until_the_call_ends(bench):  # noqa: F811
+    @bench.play
+    async def _():
+        (ours,) = (await bench.lines(ALICE, calls=[answered()])).calls
+        charging, asked = await start(bench, ours.charge(3), "charge")
+        bench.tell(answered(3, 0))  # it was taken, but its outcome came too late
+        asked.done(refusal=pb.REFUSAL_UNAVAILABLE)
+        again = await bench.expects("charge")
+        again.done(answered(3, 3))
+        assert (again.request.charge.total, await charging) == (3, True)
+        charging, asked = await start(bench, ours.charge(1), "charge")
+        asked.done(call("a", "ENDED", units_charged=3, units_acknowledged=3), refusal=pb.REFUSAL_UNAVAILABLE)
+        assert not await charging
+
+
 def test_a_refused_charge_is_no_part_of_the_next(bench):  # noqa: F811
     @bench.play
     async def _():

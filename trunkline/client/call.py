@@ -6,13 +6,15 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Self, TypeVar
 
 from trunkline.client.errors import Refused
-from trunkline.client.terms import Condition, LoopVerdict, MessageKind, State, TransferState
+from trunkline.client.terms import Condition, LoopVerdict, MessageKind, Refusal, State, TransferState
 from trunkline.v1 import ect_pb2
 from trunkline.v1 import lines_pb2 as pb
 from trunkline.v1.number_pb2 import Identity
 
 #: Of loop checks and of user messages that the application has not read, only the latest so many are kept.
 _MOST_UNREAD = 256
+#: Seconds until a charge is repeated, when the exchange could not say whether it has taken it.
+_CHARGE_PAUSE = 0.2
 
 _T = TypeVar("_T")
 
@@ -106,14 +108,23 @@ class Call:
         """The same, as the total since the start of the call. So it is safe to repeat, even after a restart."""
         self._charging.append(total)
         try:
-            await self._act(pb.AttachRequest(charge=pb.Charge(total=total)))
-        except Refused:
-            if self.state is not State.ENDED:
-                raise
+            while not await self._offer_charge(total):
+                await asyncio.sleep(_CHARGE_PAUSE)
         finally:
             self._charging.remove(total)
         await self._until(lambda: self.units_acknowledged >= total)
         return self.units_acknowledged >= total
+
+    async def _offer_charge(self, total: int) -> bool:
+        """False if it is in doubt. An application that repeated `charge` itself could double it."""
+        try:
+            await self._act(pb.AttachRequest(charge=pb.Charge(total=total)))
+        except Refused as refusal:
+            if self.state is not State.ENDED:
+                if refusal.code is not Refusal.UNAVAILABLE:
+                    raise
+                return False
+        return True
 
     async def send(self, octets: bytes, kind: MessageKind = MessageKind.USER_AND_SERVICE) -> None:
         """A user message for the other end. It goes at most once, and nothing acknowledges it."""
