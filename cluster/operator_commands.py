@@ -285,7 +285,7 @@ def query(
 
 @app.command()
 def test(group: GroupName, cics: Cics, config: Running = DEFAULT_FILE, wait: Wait = 5, as_json: AsJson = False) -> None:
-    """Make a continuity test call on idle circuits."""
+    """Make a test call on idle circuits: for continuity, or to a tone exchange's responder."""
     _order(config, group, cics, Order.TEST, wait, as_json)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.test_config_mistakes import each, refusal  # noqa: F401
-from trunkline.config import from_mapping
+from trunkline.config import from_mapping, load
 from trunkline.lab.tone_transit import tone_file
 
 FILE = """\
@@ -49,6 +49,13 @@ def test_one_mistake_gives_one_finding(refusal, content, line, words):  # noqa: 
     (finding,) = refusal(content).findings
     assert words in finding.text
     assert finding.line == line
+
+
+def test_ss7_with_no_gateway_is_warned_of_as_silent(tmp_path):
+    (file := tmp_path / "exchange.yaml").write_text(FILE)
+    load(file, (warnings := []).append)
+    (warning,) = warnings
+    assert "'west' has no `media`, so its calls to and from tone circuits will be silent" in str(warning)
 
 
 @pytest.mark.parametrize("spelt", ["ccitt5bis", "CCITT5bis", "CCITT No. 5 bis", "ccitt-5-bis"])

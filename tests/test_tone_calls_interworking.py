@@ -1,10 +1,12 @@
 """The clauses that the tone systems share (Q.101 to Q.118 bis), and their calls with every other system."""
 
+import re
 from itertools import product
 
 import pytest
 
 from tests.flows import released
+from tests.needs import ROOT
 from tests.sip_bench import description, sdp_of
 from tests.subscribers import ANN, state
 from tests.tone_flows import (
@@ -65,6 +67,11 @@ def port(net, link):
 def fixed(iam):
     """The nature of connection, the forward call indicators, the category and the medium."""
     return [int.from_bytes(each, "little") for each in decode_body(iam.octets).mandatory[:4]]
+
+
+def test_the_manuals_example_runs():
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tone-systems.md").read_text(), re.DOTALL)
+    exec(example, {})
 
 
 # Among themselves
@@ -190,6 +197,7 @@ def test_no_circuit_is_seized_before_the_continuity_signal():
     [
         (EAST, {"bearer": 2}, 65, "no digital path"),
         (EAST, {"forward": 0x01A0}, 79, "the call needs ISUP"),
+        (EAST, {"options": [(0x08, b"\3"), (0x1A, b"\x20\x80\0\1")]}, 29, "may not leave its closed user group"),
         ("C1F", {}, 28, "only an operator may use code 11 or code 12"),
         ("39" + "1" * 23 + "F", {"nature": 4}, 28, "the number has more than 24 digits"),
     ],

@@ -51,7 +51,8 @@ def _clash(group: TrunkGroup, media: GatewayMedia, link: GatewayLink, users: _Us
 
 
 def warnings(config: Config) -> Remarks:
-    for at, group in enumerate(config.trunk_groups if config.sip_groups else ()):
+    others = " and ".join(["SIP"] * bool(config.sip_groups) + ["tone circuits"] * bool(config.tone_groups))
+    for at, group in enumerate(config.trunk_groups if others else ()):
         if isinstance(group, TrunkGroup) and group.media is None:
-            text = f"trunk group {quote(group.name)} has no `media`, so its calls to and from SIP will be silent"
+            text = f"trunk group {quote(group.name)} has no `media`, so its calls to and from {others} will be silent"
             yield ("trunk_groups", at), text
