@@ -12,10 +12,11 @@ import psutil
 import pytest
 
 from cluster.launch import free_port, wait_for
+from tests import needs
 from trunkline.config.databases import with_password
 
 PROGRAMS = max((each.parent for each in Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None)
-needs_postgres = pytest.mark.skipif(not PROGRAMS, reason="needs the Debian package postgresql")
+needs_postgres = needs.program(f"{PROGRAMS}/initdb", "postgresql")
 
 
 def _not_as_root(folder):
@@ -99,6 +100,6 @@ class Postgres:
 @pytest.fixture(scope="module")
 def postgres():
     if not PROGRAMS:
-        pytest.skip("needs the Debian package postgresql")
+        pytest.skip(needs_postgres.kwargs["reason"])
     with Postgres() as server:
         yield server

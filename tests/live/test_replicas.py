@@ -26,6 +26,7 @@ from tests.live.own_redis import PASSWORD_IN_A_URL, Server, patient_file
 from tests.postgres import postgres  # noqa: F401
 from trunkline import endpoints
 from trunkline.client import Lines
+from trunkline.lab import isup
 from trunkline.v1 import subscribers_pb2, subscribers_pb2_grpc
 
 pytestmark = needs.program("redis-server", "redis-server")
@@ -185,6 +186,28 @@ def test_the_standby_takes_the_lines_from_a_frozen_api_which_then_stands_by(net)
     assert "cause 1" in call.stdout, call.stderr
     asyncio.run(ann_calls_the_victim(standby))
     wait_for(lambda: not frozen.on_duty(), "the first to stand by")
+
+
+def test_a_run_in_a_new_folder_goes_on_with_the_calls_the_drain_and_the_subscribers_before_the_database_is_back(net):
+    before, content = called(net), json.loads(net.exchange.file.read_text())
+    content["trunk_groups"][0]["cics"] = "1-30"
+    net.exchange.file.write_text(json.dumps(content))
+    held = connect(net, 31, "455500031")
+    net.desk.ask("reload")
+    net.west.expects("BLO", 31)
+    net.west.sends(isup.signal("BLA", 31))
+    with net.postgres.stopped():
+        caller_clears(net, 7, connect(net, 7, "455500007"))
+        net.exchange.stop()
+        (net.folder / "successor").mkdir()
+        successor = net.stack.enter_context(Launched(net.folder / "successor", content))
+        net.west, net.east = far_ends(successor, "west", "east", reset=False)
+        assert successor.groups()["west"]["draining"] == "31"
+        caller_clears(net, 8, connect(net, 8, AWAY))
+        caller_clears(net, 31, held)
+    wait_for(lambda: len(called(net)) >= len(before) + 4, "the records", 60)
+    assert sorted(called(net)[len(before) :]) == sorted(["455500007", AWAY, "455500003", "455500031"])
+    mended(net)
 
 
 def test_no_pod_has_a_file_of_records_and_no_password_is_logged(net):
