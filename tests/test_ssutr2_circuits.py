@@ -226,6 +226,14 @@ def test_a_lig_behind_the_blo_that_answered_rzc_is_counted_and_harms_no_call(net
     assert (irrational(net), net.paris.counts["irrational_reports"]) == (1, 0)
 
 
+def test_resets_that_cross_leave_nothing_to_count_or_to_expire(net):
+    net.paris.order("reset", "east", 1)
+    says(net.east, "RZC", "LIG")
+    hears(net.east, "RZC", "LIG")
+    net.expects_idle()
+    assert not [kind for kind in +net.paris.counts if kind.startswith(("expired", "irrational"))]
+
+
 def test_our_rzc_wipes_their_block_and_ours_is_stated_after_the_answer(net):
     asks(net.east, "BLO", "BLA")
     blocked(net, "incoming")

@@ -153,7 +153,7 @@ SSUTR2 = (
     Timer("T56", MINUTE, MINUTE, MINUTE, "TXA after the repeat", "alarm, ECH"),
     Timer("T57", 10, 10, 10, "FIU or CCN after CCD", "RZC"),
     Timer("T58", 1.5, 1.5, 1.5, "the tone of our test call, unless a gateway times it", "CCN"),
-    Timer("late_answer", 10, 4, 15, "a LIG behind the BLO or RZC that has answered our RZC", "report any later one"),
+    Timer("late_answer", 10, 4, 15, "a LIG behind the BLO that has answered our RZC", "report any later one"),
     Timer("TREDIRR", 10, 0.001, 60 * MINUTE, "nothing; irrational messages are only counted", "report the next one"),
     *(row for row in TUP if row.name in ("Tue1", "Tue2", "interdigit", "outage")),
     *(row for row in _SHARED if row.name != "interruption"),

@@ -8,8 +8,9 @@ from collections.abc import Collection, Iterable
 
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Action, Circuit, Phase
+from trunkline.circuits.initiative import MAINTENANCE
 from trunkline.circuits.requests import covered
-from trunkline.circuits.supervision import MAINTENANCE, Supervision
+from trunkline.circuits.supervision import Supervision
 from trunkline.mail import Command, Order
 
 

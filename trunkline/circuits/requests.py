@@ -37,6 +37,13 @@ class Patience(NamedTuple):
     slow: str
 
 
+_USUAL_SIGNALS = {
+    **dict.fromkeys((Block.MAINTENANCE, Block.INCOMING, Block.SYSTEM), Block.MAINTENANCE),
+    Block.HARDWARE: Block.HARDWARE,
+    Block.SOFTWARE: Block.SOFTWARE,
+}
+
+
 class Dialect(NamedTuple):
     """How one system words and times its supervision."""
 
@@ -53,10 +60,7 @@ class Dialect(NamedTuple):
     #: discarded under any other.
     call_lifts_block: bool
     #: For each reason to block that the far exchange is told of, the blocking that it is told as.
-    signals: Mapping[Block, Block] = {
-        **{reason: reason for reason in (Block.MAINTENANCE, Block.HARDWARE, Block.SOFTWARE)},
-        **dict.fromkeys((Block.INCOMING, Block.SYSTEM), Block.MAINTENANCE),
-    }
+    signals: Mapping[Block, Block] = _USUAL_SIGNALS
     #: Our blocks that stop the slow repeats of a reset.
     quiet_reset: frozenset[Block] = frozenset()
 

@@ -27,7 +27,7 @@ CROSSING: dict[Phase, frozenset[int]] = {
 }
 _UNDER_TEST = frozenset((Phase.OUT_TESTING, Phase.IN_LOOPED))
 _THEIRS = frozenset((Phase.IN_ADDRESS, Phase.IN_ALERTING, Phase.IN_ANSWERED, Phase.IN_CLEARED, Phase.IN_LOOPED))
-#: While this runs in `watch`, RZC or BLO has answered our RZC, and its own LIG may follow.
+#: While this runs in `watch`, BLO has answered our RZC, and its own LIG may follow.
 _LIG_OWED = "late_answer"
 
 
@@ -84,10 +84,10 @@ class Defence(TupProcedures, ABC):
             self.unreasonable(circuit, message.name)
 
     def supervision_signal(self, circuit: Circuit, message: Message) -> None:
-        asked = circuit.resetting and not self.supervision.requests.unsent(circuit)
-        if message.type == Type.BLO and self.group.direction != "incoming":
-            self.blocking(circuit, message)
-        else:
+        if message.type != Type.BLO or self.group.direction == "incoming":
             self.supervision.receive(circuit.cic, SIGNALS[message.type])
+            return
+        asked = circuit.resetting
+        self.blocking(circuit, message)
         if asked and not circuit.resetting:
             circuit.watch[_LIG_OWED] = self.bank.after(_LIG_OWED)

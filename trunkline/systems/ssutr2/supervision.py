@@ -12,9 +12,10 @@ GTX7's indicators are these parts of a `Circuit`:
 from trunkline.calls.turn import Turn
 from trunkline.circuits.bank import Bank
 from trunkline.circuits.circuit import Action, Alarm, Circuit, Tester
+from trunkline.circuits.initiative import MAINTENANCE, Calls
 from trunkline.circuits.relation import Relation
 from trunkline.circuits.requests import Dialect, Patience, Signal
-from trunkline.circuits.supervision import MAINTENANCE, Calls, Supervision
+from trunkline.circuits.supervision import Supervision
 from trunkline.config.model import TrunkGroup
 from trunkline.mail import Block, Shared
 from trunkline.systems.ssutr2.irrational import Tally
@@ -32,9 +33,14 @@ SIGNALS: dict[int, Signal] = {
 }
 
 
+def _message(signal: Signal) -> Type:
+    request, acknowledgement, _ = _ROWS[signal.action]
+    return acknowledgement if signal.acknowledges else request
+
+
 def dialect(headings: Headings = DEFAULT) -> Dialect:
     return Dialect(
-        lambda signal: bytes((headings.codes[_ROWS[signal.action][1 if signal.acknowledges else 0]],)),
+        lambda signal: bytes((headings.codes[_message(signal)],)),
         patience={(action, MAINTENANCE, False): patience for action, (_, _, patience) in _ROWS.items()},
         twice={},
         long_block=None,
@@ -88,7 +94,7 @@ class SingleCircuits(Supervision):
 
     def receive(self, cic: int, signal: Signal, shared: Shared | None = None) -> None:
         """§2.2.11.3: none of these is irrational enough for a reset."""
-        circuit, name = self._bank.circuits[cic], _ROWS[signal.action][1 if signal.acknowledges else 0].name
+        circuit, name = self._bank.circuits[cic], _message(signal).name
         if signal.acknowledges:
             if not self.acknowledged(cic, signal) and not circuit.resetting:
                 self._tally.report(cic, f"{name} came unasked")

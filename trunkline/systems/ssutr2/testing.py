@@ -11,7 +11,7 @@ from abc import ABC
 from trunkline.calls.events import Continuity, failure
 from trunkline.calls.legs import IncomingLeg
 from trunkline.circuits.circuit import Alarm, Circuit, Phase, Tester
-from trunkline.circuits.supervision import FAULTS
+from trunkline.circuits.initiative import FAULTS
 from trunkline.systems.ssutr2.defence import Defence
 from trunkline.wire.causes import Q850
 from trunkline.wire.ssutr2 import Type
