@@ -31,6 +31,10 @@ _RECEIVE_BUFFER = 1 << 19
 _TRAFFIC_CLASS = 46 << 2
 #: Seconds for which an order may still be on its way to the line. A new owner finds those in the mailbox.
 _IN_HAND = 1.0
+#: Seconds that the commits get between two beats, however late those are.
+_BREATH = 0.002
+#: A store that seems away gets so many more beats to answer, since it may be we who had no CPU.
+_STORE_GRACE = 25
 _ALARMS = {Flow.LOST: CATALOGUE["stream_lost"], Flow.STUCK: CATALOGUE["stuck_tone"]}
 
 
@@ -38,7 +42,7 @@ class ToneLinkOwner(LinkLoops):
     def __init__(self, config: Config, grant: Grant) -> None:
         self._link = ToneLinkLogic(config, grant.name, grant.epoch)
         self._sockets: dict[int, socket.socket] = {}
-        self._readable = selectors.DefaultSelector()
+        self._readable, self._beats_without_store = selectors.DefaultSelector(), 0
         super().__init__(config, grant, self._link.journal, self._link.groups)
         self._ownership.keeps_mail = _IN_HAND
 
@@ -79,7 +83,14 @@ class ToneLinkOwner(LinkLoops):
             self._send()
             if self._link.has_mail:
                 self._posted(1)
-            await asyncio.sleep(due - time.monotonic())
+            self._watch_store()
+            await asyncio.sleep(max(due - time.monotonic(), _BREATH))
+
+    def _watch_store(self) -> None:
+        self._beats_without_store = self._beats_without_store + 1 if self._store_away else 0
+        if self._beats_without_store == _STORE_GRACE:
+            self._journal.raise_alarm("sieges", "the store was away, so new calls were refused")
+        self._link.congested = self._paused or self._beats_without_store >= _STORE_GRACE
 
     def _receive(self) -> None:
         for key, _ in self._readable.select(0):
@@ -123,10 +134,7 @@ class ToneLinkOwner(LinkLoops):
                 self._link.obey(item)
 
     def _pause(self, paused: bool) -> None:
-        """Speech must go on, so it is new calls that are turned away."""
-        self._link.refuse_calls(paused or self._store_away)
+        """Speech must go on, so the beat turns new calls away instead."""
 
     def _besiege(self, store_away: bool) -> None:
-        self._link.refuse_calls(store_away or self._paused)
-        if store_away:
-            self._journal.raise_alarm("sieges", "the store was away, so new calls were refused")
+        """The beat sees to this too."""

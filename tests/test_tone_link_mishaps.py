@@ -246,7 +246,7 @@ def test_an_unacknowledged_seizing_stops_within_the_time_of_q141():
 @needs_sox
 def test_while_the_store_is_away_a_seizing_gets_busy_flash():
     line = Line("ccitt4", "incoming")
-    line.link.refuse_calls(True)
+    line.link.congested = True
     line.hears(on_the_line([tone(150, 2040, 2400), tone(100, 2040), quiet(600)], Law.A))
     assert [each.hertz for each in sounds(line.audio())] == [(2040, 2400), (2040,)]
 

@@ -82,6 +82,8 @@ class ToneLinkLogic:
         """`token` has never been used."""
         self.name, self.journal = name, Journal()
         self.output: list[Datagram] = []
+        #: The trunk groups are out of reach, so every seizing gets busy flash.
+        self.congested = False
         self._token, self._serials = token, count(1)
         self._places: dict[int, _Place] = {}
         self._receivers: dict[System, Receiver] = {}
@@ -156,10 +158,6 @@ class ToneLinkLogic:
         for place in self._places.values():
             place.token, place.awaits = token, True
         self._ask(list(self._places.values()))
-
-    def refuse_calls(self, congested: bool) -> None:
-        for place in self._places.values():
-            place.circuit.terminal.congested = congested
 
     def _ask(self, places: list[_Place]) -> None:
         untold: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
@@ -320,7 +318,7 @@ class ToneLinkLogic:
             if sound.kind is Kind.LOST:
                 self._alarm("signal_lost", f"CIC {cic}: enough audio was lost to spoil a signal")
             terminal = self._places[cic].circuit.terminal
-            terminal.sounding = receiver.sounding(sound.circuit)
+            terminal.sounding, terminal.congested = receiver.sounding(sound.circuit), self.congested
             terminal.hear(sound)
         for place, frame in zip(places, frames, strict=True):
             place.circuit.terminal.received += FRAME_MS
