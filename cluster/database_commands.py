@@ -8,7 +8,7 @@ import typer
 from cluster.arguments import DEFAULT_FILE, Running, settings
 from cluster.failure import Failure, Misuse
 
-app = typer.Typer(help="Back up the records, subscribers and alarms, or bring them in.", no_args_is_help=True)
+app = typer.Typer(help="Back up or import the records, subscribers and alarms.", no_args_is_help=True)
 
 
 @app.command()
