@@ -3,6 +3,7 @@
 import logging
 import socket
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,10 +11,18 @@ import ray
 from ray.exceptions import RayError
 
 from cluster.failure import Failure
-from cluster.ray_settings import ADDRESS_FILE
+from cluster.ray_settings import ADDRESS_FILE, has_node
 from trunkline.config import Config, values
 
 _HEAD_TIMEOUT = 10.0
+
+
+def await_own_node(say: Callable[[str], None]) -> None:
+    """A driver needs a Ray node on its own machine, which an orchestrator may start long after it."""
+    if not has_node():
+        say("the supervisor waits for a Ray node to start on this machine")
+    while not has_node():
+        time.sleep(0.25)
 
 
 def join(config: Config) -> None:

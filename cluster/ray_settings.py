@@ -10,6 +10,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 #: In the scratch folder, once the embedded head is up.
 ADDRESS_FILE = "address"
 #: Ray lets everyone write in the folder that it is given. So it gets one inside the scratch folder, which stays
@@ -56,6 +58,11 @@ def environment(state_dir: Path, *, embedded: bool) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     user_site = {"PYTHONUSERBASE": os.environ.get("PYTHONUSERBASE") or os.path.expanduser("~/.local")}
     return {**inherited, **user_site, **_ALWAYS, **_EMBEDDED, "HOME": str(home)}
+
+
+def has_node() -> bool:
+    """Whether a Ray node runs on this machine."""
+    return any(process.info["name"] == "raylet" for process in psutil.process_iter(["name"]))
 
 
 def make_scratch(state_dir: Path) -> Path:

@@ -16,13 +16,14 @@ from actors.edition import pack
 from cluster import in_force
 from cluster.failure import Failure
 from cluster.pulse import Pulse
+from cluster.ray_settings import has_node
 from cluster.reloader import DRAINING_FILE
 from cluster.reloading import Request, requests_key
 from cluster.run import Exchange
 from trunkline.config import Config
 
 _LOOK = 0.5
-#: A supervisor that has not been at work for this long, though the store is, is taken to hang.
+#: A supervisor that has not been at work for this long, though the store and its Ray node are, is taken to hang.
 _HUNG = 120.0
 
 log = logging.getLogger("trunkline")
@@ -44,6 +45,7 @@ class Resident(Exchange):
         self._workers, self._leaving, self._pulse = workers, True, Pulse(pulse)
         self._watched, self._read, self._seen = file, read, read
         self._look_at = self._supervised_at = time.monotonic()
+        self._watched_pid = 0
 
     def _claim_store(self) -> None:
         said = ""
@@ -72,11 +74,16 @@ class Resident(Exchange):
             self._look_at = now + _LOOK
             with suppress(redis.RedisError):
                 self._watch_file()
-                if self._store_away or self._client.exists(self._store.supervision):
-                    self._supervised_at = now
-                elif now - self._supervised_at > _HUNG:
-                    self._supervised_at = now
-                    self._ray.supervisor.kill()
+                self._end_a_hung_supervisor(now)
+
+    def _end_a_hung_supervisor(self, now: float) -> None:
+        process = self._ray.supervisor
+        excused = process.pid != self._watched_pid or self._store_away
+        if excused or self._client.exists(self._store.supervision) or not has_node():
+            self._watched_pid, self._supervised_at = process.pid, now
+        elif now - self._supervised_at > _HUNG:
+            log.warning("the supervisor has not been at work for %g s, so it is ended", _HUNG)
+            process.kill()
 
     def _watch_file(self) -> None:
         """A version counts once it has been seen twice, since an editor may be half way through it."""

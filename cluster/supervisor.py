@@ -29,7 +29,7 @@ from actors.ownership import RENEWAL, Grant
 from actors.store import GROUP, LINK, Store
 from cluster import placement
 from cluster.failure import Failure
-from cluster.joining import join
+from cluster.joining import await_own_node, join
 from cluster.ledger import Ledger, Progress, Seat, Superseded
 from cluster.outside_links import OutsideLinks
 from cluster.plan import ISSUE_FILE, Issue, Plan, Report, Terms
@@ -431,6 +431,8 @@ def main() -> None:
 
         supervisor = None
         try:
+            if plan.terms.workers:
+                await_own_node(lambda text: report("news", text))
             join(config)
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has just set its own
             supervisor = Supervisor(plan.issue, plan.terms, report)

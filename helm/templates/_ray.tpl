@@ -22,7 +22,7 @@ node-ip-address: $POD_IP
 node-manager-port: "6381"
 object-store-memory: "134217728"
 disable-usage-stats: "true"
-include-log-monitor: "false"
+include-log-monitor: "0" # KubeRay leaves out a flag that is "false"
 {{- end -}}
 
 {{/* PORT. KubeRay's own probes need Ray's dashboard, which is off. */}}
