@@ -5,7 +5,8 @@ import json
 import signal
 import subprocess
 import urllib.request
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from itertools import cycle
 from types import SimpleNamespace
 
 import grpc
@@ -20,7 +21,7 @@ from cluster.launch import COMMAND, Launched, free_port, wait_for
 from cluster.mcid_records import gather
 from cluster.tether import tethered
 from tests import needs
-from tests.flows import caller_clears, connect
+from tests.flows import caller_clears, connect, released
 from tests.live.bench import far_ends
 from tests.live.own_redis import PASSWORD_IN_A_URL, Server, patient_file
 from tests.postgres import postgres  # noqa: F401
@@ -186,6 +187,41 @@ def test_the_standby_takes_the_lines_from_a_frozen_api_which_then_stands_by(net)
     assert "cause 1" in call.stdout, call.stderr
     asyncio.run(ann_calls_the_victim(standby))
     wait_for(lambda: not frozen.on_duty(), "the first to stand by")
+
+
+async def balancer(pods):
+    """As a Service does: one address, and each connection to the next pod."""
+    addresses = cycle(pod.address.split(":") for pod in pods)
+
+    async def pass_on(reader, writer):
+        with closing(writer), suppress(OSError):
+            while octets := await reader.read(65536):
+                writer.write(octets)
+
+    async def connected(reader, writer):
+        with closing(writer), suppress(OSError, asyncio.CancelledError):
+            from_pod, to_pod = await asyncio.open_connection(*next(addresses))
+            await asyncio.gather(pass_on(reader, to_pod), pass_on(from_pod, writer))
+
+    return await asyncio.start_server(connected, "127.0.0.1")
+
+
+def test_behind_one_address_a_call_outlasts_the_replica_that_served_it(net):
+    async def converse(first):
+        async with await balancer(sorted(net.apis, key=lambda pod: pod is first)) as service:
+            address = f"127.0.0.1:{service.sockets[0].getsockname()[1]}"
+            async with Lines(ANN, address=address, token=TOKEN, timeout=60) as ann:
+                call = await ann.dial("455500004")
+                out = net.east.expects("IAM").cic
+                net.east.sends(isup.acm(out), isup.signal("ANM", out))
+                assert await call.answered()
+                first.process.terminate()
+                await asyncio.to_thread(first.process.wait)
+                await call.hang_up()
+                released(net.east, out, 16)
+
+    asyncio.run(converse(api_on_duty(net)))
+    wait_for(lambda: "455500004" in called(net), "its record")
 
 
 def test_a_run_in_a_new_folder_goes_on_with_the_calls_the_drain_and_the_subscribers_before_the_database_is_back(net):

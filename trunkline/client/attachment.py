@@ -163,6 +163,8 @@ class Attachment:
                     reader.cancel()
                     writer.cancel()
                     await asyncio.gather(reader, writer, return_exceptions=True)
+                    # Or their errors keep the stream in a cycle, and its closed channel goes on making connections.
+                    del stream, reader, writer
 
     async def _read(self, stream: _Stream) -> None:
         async for response in stream:
