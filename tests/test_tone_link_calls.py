@@ -230,3 +230,16 @@ def test_a_reload_may_shorten_the_link_under_a_call():
     net.west.expects("RLC")
     net.awaits(net.east, "REL", seconds=2)
     net.until(lambda: net.paris.config.any_link("rome").circuits == 1, 2)
+
+
+def test_code_14_goes_first_to_every_no_4_register():
+    def agreed(files):
+        for content in files.values():
+            for group in content["trunk_groups"]:
+                group |= {"code_14": True, "echo_control": True} if group["protocol"] == "ccitt4" else {}
+
+    net = Chain("ccitt4", "ccitt4", circuits=1, change=agreed)
+    net.dial()
+    net.rings()
+    elements = [(HERTZ[element],) for code in (14, 3, 9, 14, 10, 4) for element in ELEMENTS[code]]
+    assert hertz(net.sent(forward=True))[2:26] == elements

@@ -6,8 +6,9 @@ from collections import Counter
 
 import pytest
 
-from tests.sox import PAIRS, needs_sox, on_the_line, quiet, tone
+from tests.sox import ELEMENTS, HERTZ, PAIRS, needs_sox, on_the_line, quiet, tone
 from tests.tone_bench import HOST, NUMBER, SYSTEMS, Chain, Line, called, line_port, sounds
+from trunkline.config.tone_links import MOST_CIRCUITS
 from trunkline.lab import isup
 from trunkline.lab.tone_network import Datagram
 from trunkline.tone_mail import Heard, Say, Seize, Signal
@@ -233,6 +234,39 @@ def test_a_far_end_may_leave_its_silences_out():
     for _ in range(300):
         line.step()
     assert sent < len(audio) / 200 and line.heard() == [Heard.SEIZING] and line.address() == codes
+
+
+@needs_sox
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_no_burst_of_loss_anywhere_in_a_number_changes_it(system):
+    codes = (13, 10, 5, 5, 8, 15) if system == "ccitt5" else (1, 5, 5, 8, 15)
+    if system == "ccitt4":
+        codes, script = codes[2:4], [tone(150, 2040, 2400), tone(100, 2040), quiet(165)]
+        for code in codes:
+            script += [each for name in ELEMENTS[code] for each in (tone(35, HERTZ[name]), quiet(35))] + [quiet(67)]
+    else:
+        between = tone(55, 1850, level=-7) if system == "ccitt5bis" else quiet(55)
+        script = [tone(125, 2400), quiet(80)]
+        script += [each for code in codes for each in (tone(55, *PAIRS[code], level=-7), between)]
+    audio = on_the_line([quiet(40), *script, quiet(200)], Law.A)
+    frames = [audio[at : at + 160] for at in range(0, len(audio), 160)]
+    bursts = [range(first, first + length) for first in range(1, len(frames) - 14) for length in (1, 2, 3, 6)]
+    assert set(addresses(system, frames, [range(0), *bursts])) <= {codes[:count] for count in range(len(codes) + 1)}
+    assert addresses(system, frames, [range(0)]) == [codes]
+
+
+def addresses(system, frames, bursts):
+    """What the register takes of these frames without each burst, on a circuit for each."""
+    if len(bursts) > MOST_CIRCUITS:
+        return addresses(system, frames, bursts[:MOST_CIRCUITS]) + addresses(system, frames, bursts[MOST_CIRCUITS:])
+    line = Line(system, "incoming", circuits=len(bursts))
+    for number, frame in enumerate(frames):
+        octets = rtp.encode(rtp.Packet(Law.A, number, 160 * number, 7, frame))
+        for at in (at for at, burst in enumerate(bursts) if number not in burst):
+            line.link.receive(10_000 + 2 * at, octets, (HOST, 20_000 + 2 * at))
+        line.step()
+    taken = {news.cic: news.codes for news in line.news if news.heard is Heard.ADDRESS}
+    return [taken.get(at + 1, ()) for at in range(len(bursts))]
 
 
 def test_an_unacknowledged_seizing_stops_within_the_time_of_q141():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.sox import PAIRS, needs_sox, on_the_line, quiet, tone
-from tests.tone_bench import Line, sounds
+from tests.tone_bench import SYSTEMS, Line, sounds
 from trunkline.tone_mail import Connect, Heard, Party, Play, Restore, Say, Signal, Stage
 from trunkline.wire import rtp
 from trunkline.wire.tones import g711
@@ -66,6 +66,13 @@ def test_the_path_is_split_around_a_signal_that_goes(system):
     before, *signal, after = sounds(line.audio())
     assert before.hertz == after.hertz == (1100,) and signal[-1].hertz == (2400,)
     assert 30 <= signal[0].began - before.ended <= 50 and 30 <= after.began - signal[-1].ended <= 50
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_register_signals_in_a_conversation_are_only_speech(system):
+    line = in_a_call(system)
+    line.hears(audio := on_the_line([tone(60, *PAIRS[5]), quiet(60), *[tone(35, 2040), quiet(35)] * 4], Law.A))
+    assert not line.news and line.audio(line.PARTY)[160:] == audio[160:]
 
 
 def test_speech_is_transcoded_for_a_leg_of_the_other_law():

@@ -149,19 +149,26 @@ class Chain(ToneNetwork):
 
 
 class Line:
-    """One link with one circuit. The test is its trunk group, its far end and the call's other leg."""
+    """One link, by default with one circuit. The test is its trunk group, its far end and the call's other leg."""
 
     PEER, PARTY = (HOST, 20_000), (HOST, 30_000)
 
     def __init__(self, system, direction="both", **settings):
         link = {"name": "line", "listen": f"rtp://{HOST}:10000", "peer": f"{HOST}:20000", "circuits": 1, **settings}
-        group = {"name": "line", "protocol": system, "link": "line", "cics": "1", "direction": direction}
+        group = {
+            "name": "line",
+            "protocol": system,
+            "link": "line",
+            "cics": f"1-{link['circuits']}",
+            "direction": direction,
+        }
         content = {"exchange": {"name": "rome", "point_code": 1000, "country_code": "39"}, "links": [link]}
         config = from_mapping(content | {"trunk_groups": [group | {"country_code": "33"}]})
         self.link, self.news, self.name = ToneLinkLogic(config, "line", "token"), [], ""
         self.packets, self._sent = defaultdict(list), defaultdict(int)
         (untold,) = self.link.take_mail()["line"]
-        self.link.obey(Restore(1, untold.token))
+        for cic in untold.cics:
+            self.link.obey(Restore(cic, untold.token))
 
     def packet(self, source, payload, payload_type=Law.A):
         """The next of that source's."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import psutil
 
-from tests.bench import kinds, plain, size, soak
+from tests.bench import kinds, plain, size, soak, tones
 
 BENCHMARKS = {
     "plain": plain.measure,
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "watching": plain.watching,
     "tenfold": size.tenfold,
     "held": size.held,
+    "tones": tones.measure,
     "soak": soak.measure,
 }
 
