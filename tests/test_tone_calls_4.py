@@ -253,12 +253,7 @@ def test_an_unknown_or_short_number_gets_number_received_and_a_tone(number):
 
 @pytest.mark.parametrize(
     ("digits", "seconds", "alarm"),
-    [
-        ("", 8, "the address did not come"),
-        ("0 15", 40, "the rest of the number did not come"),
-        ("0 15 [14]", 0, "signal 14 has no place in a number"),
-        ("[11]", 0, "signal 11 is no language or discriminating digit"),
-    ],
+    [("", 8, "the address did not come"), ("0 15", 40, "the rest of the number did not come")],
 )
 def test_an_incoming_register_that_fails_sends_nothing_and_raises_an_alarm(digits, seconds, alarm):
     net = Gateway(NO4)
@@ -268,6 +263,31 @@ def test_an_incoming_register_that_fails_sends_nothing_and_raises_an_alarm(digit
     assert alarms(net) == [f"CIC 1: {alarm}"]
     net.inward.sends("clear-forward", 1)
     net.expects_idle()
+
+
+@pytest.mark.parametrize(
+    ("digits", "alarm"),
+    [
+        ("0 15 [14]", "signal 14 has no place in a number"),
+        ("[14]", "signal 14 is no language or discriminating digit"),
+    ],
+)
+def test_acknowledged_digits_that_are_no_address_get_the_tone_too(digits, alarm):
+    net = Gateway(NO4)
+    net.inward.sends("seizing", 1)
+    net.inward.dials(1, digits)
+    net.inward.expects("number received", 1)
+    assert (net.inward.hears[1], alarms(net)) == (400, [f"CIC 1: {alarm}"])
+    net.inward.sends("clear-forward", 1)
+    net.expects_idle()
+
+
+def test_a_transit_register_leaves_a_digit_that_has_no_place_unacknowledged():
+    net = Gateway(NO4)
+    net.inward.sends("transit seizing", 1)
+    net.inward.dials(1, "B")
+    net.inward.expects_nothing()
+    assert alarms(net) == ["CIC 1: signal 11 has no place in a country code"]
 
 
 # Blocking and reset

@@ -251,6 +251,16 @@ def test_a_spare_backward_signal_is_ignored():
     net.west.expects("ACM", 1)
 
 
+def test_a_route_monitoring_block_is_not_taken_for_the_outcome_of_the_call():
+    net = dialled(NO5BIS)
+    net.outward.sends("signal 13", 1)
+    net.outward.sends("signal 6", 1)
+    is_cleared(net.outward)
+    released(net.west, 1, 111)
+    assert alarms(net) == ["CIC 1: the far exchange uses route monitoring, which we cannot read"]
+    net.expects_idle()
+
+
 def test_a_second_error_detected_clears_the_circuit_and_tries_another():
     net = dialled(NO5BIS)
     net.outward.sends("register error", 1)

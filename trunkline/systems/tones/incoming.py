@@ -55,6 +55,10 @@ class IncomingLegs(SpeechPaths):
     def collected(self, circuit: ToneCircuit, leg: IncomingLeg, address: Address | None) -> None:
         """The register has taken a signal, or has waited long enough for one, and the call goes on."""
 
+    def misaddressed(self, circuit: ToneCircuit, reason: str) -> None:
+        """Each signal was sound, and together they are no address."""
+        self.fail(circuit, reason, Q850.PROTOCOL_ERROR)
+
     # From the line
 
     def seizing(self, circuit: ToneCircuit, news: ToneNews) -> None:
@@ -77,7 +81,7 @@ class IncomingLegs(SpeechPaths):
         try:
             found = self.read(circuit, news.codes)
         except Malformed as error:
-            self.fail(circuit, str(error), Q850.PROTOCOL_ERROR)
+            self.misaddressed(circuit, str(error))
             return
         if found:
             self.take(circuit, leg, *found)

@@ -111,6 +111,10 @@ class No4(ToneSystem):
         address = Address.read(codes[echo:], self.DIGITS, with_country=line.transit)
         return address and (address, replace(address.call(), echo_suppressed=echo))
 
+    def misaddressed(self, circuit: ToneCircuit, reason: str) -> None:
+        """A terminal register's digits are all acknowledged, so silence would pass for success (Q.127 §4.4.3 (2) c)."""
+        self.fail(circuit, reason, Q850.PROTOCOL_ERROR if circuit.line.transit else Q850.ADDRESS_INCOMPLETE)
+
     def take(self, circuit: ToneCircuit, leg: IncomingLeg, address: Address, call: Call) -> None:
         if not self._connects_through(circuit, leg, address, call):
             super().take(circuit, leg, address, call)

@@ -95,6 +95,10 @@ class No5bis(Compelled):
             national = signal == Backward5bis.NATIONAL_CONGESTION
             location = Location.LOCAL_NETWORK if national else Location.BEYOND_INTERWORKING
             self.release(circuit, far_release(UNSUCCESSFUL[signal][0], location))
+        elif signal == Backward5bis.ROUTE_MONITORING_PREFIX:
+            # Q.211 §3.1.2 b.2 leaves the block's length to the future, so its signals would pass for the outcome.
+            circuit.line.register = False  # another circuit would do no better
+            self.fail(circuit, "the far exchange uses route monitoring, which we cannot read", Q850.PROTOCOL_ERROR)
         else:
             self.turn.note("unexpected", f"CIC {circuit.cic}: backward signal {signal} is spare, and is ignored")
 
