@@ -53,6 +53,9 @@ redis.call('HDEL', KEYS[1], 'pid')
 return redis.call('DEL', KEYS[2])
 """
 
+#: The last owner gives up its lease a moment before its process ends, and its port with it.
+_PORT_PATIENCE = 3.0
+
 log = logging.getLogger("trunkline")
 
 
@@ -115,6 +118,7 @@ class ServedLink:
         return "the running exchange has its own links; set `own_links: no`" * config.exchange.own_links
 
     def _begin(self) -> LinkLoops | None:
+        tries = 0
         while not self._stopping:
             try:
                 self._read_settings()
@@ -122,7 +126,9 @@ class ServedLink:
                 if not obstacle:
                     return self._open()
             except CannotStart as error:
-                raise Failure(str(error)) from None
+                if (tries := tries + 1) > _PORT_PATIENCE / RENEWAL:
+                    raise Failure(str(error)) from None
+                obstacle = "its address is not to be had"
             except (redis.AuthenticationError, redis.exceptions.NoPermissionError) as error:
                 raise Failure(f"cannot use {self._store}: {error}") from None
             except redis.RedisError as error:

@@ -37,7 +37,10 @@ def tones(
     rate: Annotated[int, typer.Option(help="Samples a second.", min=RATE, max=_MOST_RATE, metavar="HZ")] = RATE,
     force: Annotated[bool, typer.Option("--force", help="Write over an existing file.")] = False,
 ) -> None:
-    """Write a call's No. 4, No. 5 or No. 5 bis signalling as a WAV file."""
+    """Write a call's signalling tones as a WAV file.
+
+    In CCITT No. 4, No. 5 or No. 5 bis.
+    """
     from trunkline.lab.recording.call import Call, Outcome, wav
 
     dialled, chosen = re.sub(r"[-.()\s]", "", number).upper(), system_named(system, "--system")

@@ -3,7 +3,7 @@
     west (ISUP) -- near ~~ 15 circuits ~~ far --.
     east (ISUP) -- near ~~ 15 circuits ~~ far --'
 
-Each call turns round at the link `far`, so that one relays speech both ways on all its circuits. It is the one measured.
+Each call turns round at the link `far`, which is measured. So it relays speech both ways on all its circuits.
 """
 
 import time

@@ -17,7 +17,7 @@ def far_ends(exchange, *names, reset=True):
     """Connect to these links, acknowledge the first resets, and wait until the exchange has taken that in."""
     ends = [SocketFarEnd(exchange.config, name) for name in names]
     for end in ends if reset else ():
-        groups = [group for group in exchange.config.trunk_groups if group.point_code == end.point_code]
+        groups = [group for group in exchange.config.ss7_groups if group.point_code == end.point_code]
         end.acknowledges_resets(sum(len(group.cics) for group in groups))
     codes = {end.point_code for end in ends}
 

@@ -66,7 +66,8 @@ class OwnRedisNet(Net):
         """Every link and trunk group has an owner that has checked the present server against its memory."""
 
         def condition(status):
-            keys = [keys(name).owner for keys in (self.store.group, self.store.link) for name in ("west", "east")]
+            kinds = [self.store.group] + [self.store.link] * self.exchange.config.exchange.own_links
+            keys = [keys(name).owner for keys in kinds for name in ("west", "east")]
             with suppress(redis.RedisError), self.client as client:
                 server, lineage = client.hmget(self.store.lineage, "server", "token")
                 return (

@@ -24,9 +24,9 @@ from trunkline.lab.sockets import SocketFarEnd
 class Net:
     """One exchange for many tests. Each leaves it whole, with every circuit idle."""
 
-    def __init__(self, exchange):
+    def __init__(self, exchange, reset=True):
         self.exchange, self.store = exchange, Store(exchange.config)
-        self.west, self.east = far_ends(exchange, "west", "east")
+        self.west, self.east = far_ends(exchange, "west", "east", reset=reset)
         self.numbers = (f"4555{count:05}" for count in range(100_000))
 
     def status(self):
@@ -88,7 +88,7 @@ class Net:
         return record
 
     def idle(self):
-        self.until("idle circuits", lambda status: all(each["idle"] == 31 for each in status["trunk_groups"]))
+        self.until("idle circuits", lambda status: all(each["idle"] == 31 for each in status["trunk_groups"][:2]))
         self.west.expects_nothing()
         self.east.expects_nothing()
 

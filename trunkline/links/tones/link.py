@@ -272,7 +272,7 @@ class ToneLinkLogic:
         self._sound_alarms()
 
     def _sound_alarms(self) -> None:
-        changes: defaultdict[tuple[Flow | None, Flow | None], list[int]] = defaultdict(list)
+        changes: defaultdict[tuple[Flow | None, Flow], list[int]] = defaultdict(list)
         for cic, place in self._places.items():
             flow = Flow.LOST if not place.flowing else Flow.STUCK if place.circuit.terminal.stuck else Flow.UP
             if flow is not place.flow and place.flowing is not None and not place.leaves_at:
