@@ -183,7 +183,7 @@ TEST_DIGIT = {NO4: "[13]", NO5: "7", NO5BIS: "7"}
 
 
 @each_system
-def test_the_responder_answers_in_a_second_sends_its_tone_and_clears_back(system):
+def test_the_responder_answers_in_a_second_returns_a_good_tone_and_clears_back(system):
     net = ToneTransit(system)
     net.paris.order("block", "west", 1)
     net.west.inbox.clear()
@@ -194,10 +194,30 @@ def test_the_responder_answers_in_a_second_sends_its_tone_and_clears_back(system
     net.west.expects_nothing()
     net.advance(0.2)
     net.west.expects("answer", 1)
+    assert net.west.hears[1] == 0
+    net.west.sends("test tone at -4 dBm0", 1)
     assert net.west.hears[1] == 800
-    net.advance(60)
+    net.advance(59)
+    net.west.expects_nothing()
+    net.advance(1)
     net.west.expects("clear-back", 1)
     assert net.west.hears[1] == 0
+
+
+@pytest.mark.parametrize(("level", "why"), [(None, "no test tone came"), (5, "the test tone came at 5 dBm0")])
+def test_the_responder_clears_back_five_seconds_after_it_began_to_measure_in_vain(level, why):
+    net = ToneTransit(NO5)
+    calls(net.west, NO5, "C000", z="7")
+    net.advance(1)
+    net.west.expects("answer", 1)
+    if level:
+        net.west.sends(f"test tone at {level} dBm0", 1)
+    net.advance(5.5)
+    net.west.expects_nothing()
+    assert net.west.hears[1] == 0
+    net.advance(0.4)
+    net.west.expects("clear-back", 1)
+    assert net.paris.records[0].reason == why
 
 
 def test_another_test_number_takes_its_route():
@@ -207,11 +227,14 @@ def test_another_test_number_takes_its_route():
 
 
 @each_system
-def test_our_test_call_passes_when_it_is_answered(system):
+def test_our_test_call_passes_when_the_tone_comes_back_though_an_echo_came_first(system):
     net = ToneTransit(system)
     net.paris.order("test", "east", 2)
     takes_number(net.east, system, is_seized(net.east, address(system, "C000", TEST_DIGIT[system], "44"), cic=2))
     net.east.sends("answer", 2)
+    net.east.sends("test tone at -15 dBm0", 2)
+    net.east.expects_nothing()
+    net.east.sends("test tone", 2)
     is_cleared(net.east, 2)
     assert (net.paris.counts["test_calls_passed"], alarms(net)) == (1, [])
     net.expects_idle()
@@ -219,7 +242,7 @@ def test_our_test_call_passes_when_it_is_answered(system):
 
 @each_system
 @pytest.mark.parametrize(("busy", "why"), [(False, "the responder did not answer"), (True, "refused it")])
-def test_our_test_call_raises_an_alarm_when_it_is_not(system, busy, why):
+def test_our_test_call_raises_an_alarm_when_it_is_not_answered(system, busy, why):
     net = ToneTransit(system)
     net.paris.order("test", "east", 1)
     takes_number(net.east, system, is_seized(net.east))

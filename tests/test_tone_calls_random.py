@@ -19,6 +19,7 @@ SEEDS = range(int(os.environ.get("TRUNKLINE_SEEDS", 18)))
 CICS = 1, 2, 3, 4
 #: What a link may find at any time, on an incoming call, and on an outgoing one.
 ANY = ["stream lost", "stream up", "stuck tone", "tone ceased", "unacknowledged", "register error", "clear-forward"]
+ANY += ["test tone", "test tone at -9 dBm0"]
 FORWARD = [*ANY, "forward transfer"]
 BACKWARD = [*ANY, "proceed-to-send", "transit proceed-to-send", "acknowledgement x", "number received", "busy flash"]
 BACKWARD += ["answer", "clear-back", "release guard", "double seizing", "refused", "blocking", "unblocking"]

@@ -147,15 +147,6 @@ def test_no_4_blocking_reaches_the_outgoing_end_and_outlasts_a_call():
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
-def test_a_test_call_is_answered_by_the_far_responder(system):
-    net = Chain(system, circuits=1)
-    net.paris.order("test", "rome", 1)
-    net.until(lambda: net.paris.counts["test_calls_passed"])
-    net.until(net.idle)
-    assert net.rome.counts["test_calls_answered"] == 1 and not net.alarms()
-
-
-@pytest.mark.parametrize("system", SYSTEMS)
 def test_a_call_outlives_both_its_links_and_both_its_groups(system):
     net = Chain(system, circuits=1)
     net.dial()

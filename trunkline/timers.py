@@ -178,9 +178,11 @@ def _of_tone_system(release_guard: tuple[float, float, float], *own: Timer) -> t
         Timer("retest", MINUTE, 10, 15 * MINUTE, "the next try of a circuit that is out of service", "clear-forward"),
         Timer("interruption", 30, 4, 5 * MINUTE, "a call's lost stream to come back", "release, reset"),
         Timer("unobtainable", 20, 5, MINUTE, "a caller who hears number-unobtainable tone to hang up", "busy flash"),
-        Timer("responder", 1, 0.8, 1.2, "the automatic responder's time to answer (Q.137 §5.5.1)", "answer, tone"),
+        Timer("responder", 1, 0.8, 1.2, "the automatic responder's time to answer (Q.137 §5.5.1)", "answer"),
+        Timer("measuring", 5.75, 5.6, 5.9, "the tester's tone, after the responder's answer", "clear-back"),
         Timer("test_tone", MINUTE, MINUTE, 2 * MINUTE, "clear-forward during the responder's tone", "clear-back"),
         Timer("test_call", 5, 2, MINUTE, "the far responder to answer our test call", "alarm, clear-forward"),
+        Timer("test_reply", 8, 7, MINUTE, "the far responder's tone, after its answer", "alarm, clear-forward"),
     )
 
 

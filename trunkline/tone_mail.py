@@ -51,6 +51,8 @@ class Heard(IntEnum):
     REGISTER_ERROR = 30
     #: A compelled signal of ours got no acknowledgement in time, and is stopped (Q.141 §2.1.3.1 e).
     UNACKNOWLEDGED = 31
+    #: `codes` is its level in dBm0. It comes again if that changes.
+    TEST_TONE = 32
 
     # Of the circuit, with no call. To hear one twice means nothing.
     STREAM_UP = 40
@@ -197,6 +199,10 @@ class Play(_ToneMail, frozen=True, tag=38):
     #: Milliseconds on, off, on and so forth, over and over. Empty for a steady tone.
     cadence: tuple[int, ...] = ()
     dbm0: float = -10.0
+    #: It sounds only from the first of these to the second, in milliseconds of an open speech path.
+    between: tuple[int, int] | None = None
+    #: After so many milliseconds, a test tone from the far end is news.
+    measure_after: int | None = None
 
 
 CallOrder = Seize | Dial | Signal | Connect | Play

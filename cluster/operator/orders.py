@@ -22,7 +22,7 @@ from trunkline.wire.ranges import MOST_CIRCUITS
 _ACTIONS = {Order.BLOCK: Action.BLOCK, Order.UNBLOCK: Action.UNBLOCK, Order.RESET: Action.RESET}
 _TESTING = Phase.OUT_TESTING, Phase.RELEASING
 #: Seconds that the tones of a test call take, with room to spare.
-_TEST_CALL = 10.0
+_TEST_CALL = 15.0
 
 
 def command(config: Config, name: str, cics: str, order: str, reason: str) -> tuple[AnyGroup, Command]:

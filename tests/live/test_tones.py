@@ -181,6 +181,12 @@ def test_a_call_goes_from_sip_by_no_5_and_no_4_to_isup(net):
     assert (record["in_group"], record["out_group"]) == ("no5", "no4-out") and record["answered"]
 
 
+def test_the_test_command_measures_the_circuits(net):
+    net.london.ask("test", "no5", "5-6")
+    assert net.london.groups()["no5"]["counters"]["test_calls_passed"] == 2
+    net.expects_idle()
+
+
 def test_killing_the_no_5_groups_and_the_link_in_mid_call_loses_nothing(net):
     call = net.rings("555500002")
     kill(net.london, "trunk_groups", "no5")  # the answer must wait for its successor

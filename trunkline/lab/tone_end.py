@@ -117,6 +117,9 @@ class ToneEnd:
         if backward := re.fullmatch(r"signal (\d+)", name):
             self._tell(Heard.BACKWARD, cic, (int(backward[1]),))
             return
+        if level := re.fullmatch(r"test tone(?: at (-?\d+) dBm0)?", name):
+            self._tell(Heard.TEST_TONE, cic, (int(level[1] or 0),))
+            return
         heard = _BY_NAME[name]
         if heard in (Heard.SEIZING, Heard.TRANSIT_SEIZING):
             self._seizures += 1

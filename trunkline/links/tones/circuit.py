@@ -8,10 +8,11 @@ from trunkline.config.tone_links import ToneLink
 from trunkline.links.tones.sender import audible
 from trunkline.links.tones.stream import BREAK, Inlet, Outlet
 from trunkline.links.tones.terminal import Cue, Terminal
-from trunkline.tone_mail import Join, Party, Play
+from trunkline.tone_mail import Heard, Join, Party, Play
 from trunkline.wire.rtp import FRAME, Packet, Payload
 from trunkline.wire.tones import g711
 from trunkline.wire.tones.g711 import Law
+from trunkline.wire.tones.meter import Meter
 
 Endpoint = tuple[str, int]
 #: Our port, the packet, and where it goes.
@@ -47,6 +48,7 @@ class Circuit:
         self._owed, self._relaying = 0, False
         self._play: Play | None = None
         self._audible: Iterator[bytes] | None = None
+        self._meter: Meter | None = None
 
     def _outlet(self) -> Outlet:
         self._streams += 1
@@ -61,7 +63,8 @@ class Circuit:
                 self._to_party, self._speech = self._outlet(), Inlet(self.law, self._journal, fills=False)
             self.party, self.party_since = party, now
         if play != self._play:
-            self._play, self._audible = play, audible(self.law, play) if play else None
+            self._play, self._audible = play, audible(self.law, play) if play and play.hertz else None
+            self._meter = Meter(play.measure_after) if play and play.measure_after is not None else None
 
     def from_party(self, packet: Packet, now: int) -> None:
         if call := self.terminal.call:
@@ -70,6 +73,11 @@ class Circuit:
                 self.terminal.cue(_CUES[packet.payload])
                 return
             self._speech.put(packet, now)
+
+    def measure(self, frame: bytes | None) -> None:
+        level = self._meter.hear(g711.decode(self.law, frame or self.law.silence * FRAME)) if self._meter else None
+        if level is not None:
+            self.terminal.report(Heard.TEST_TONE, (level,))
 
     def pass_on(self, frame: bytes | None) -> None:
         """What the line has brought, once the terminal has heard it."""

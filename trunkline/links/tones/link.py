@@ -322,4 +322,5 @@ class ToneLinkLogic:
             terminal.hear(sound)
         for place, frame in zip(places, frames, strict=True):
             place.circuit.terminal.received += FRAME_MS
+            place.circuit.measure(frame)
             place.circuit.pass_on(frame)

@@ -1,7 +1,7 @@
 """What one circuit sends in place of speech: signals, with their gaps and the split around them, and audible tones."""
 
 from collections.abc import Iterable, Iterator
-from itertools import count, cycle
+from itertools import chain, count, cycle, islice, repeat
 
 from trunkline.links.tones.stream import PER_MS
 from trunkline.tone_mail import Play
@@ -86,7 +86,11 @@ class Sender:
 
 def audible(law: Law, play: Play) -> Iterator[bytes]:
     """Frames without end. The cadence is rounded to whole ones."""
-    frames = (generator.sine(law, play.hertz, play.dbm0, start, FRAME) for start in count(0, FRAME))
+    frames: Iterator[bytes] = (generator.sine(law, play.hertz, play.dbm0, start, FRAME) for start in count(0, FRAME))
+    if play.between:
+        begins, ends = (ms * PER_MS // FRAME for ms in play.between)
+        silence = repeat(law.silence * FRAME)
+        frames = chain(islice(silence, begins), islice(frames, ends - begins), silence)
     if not play.cadence:
         yield from frames
     for step, ms in cycle(enumerate(play.cadence)):

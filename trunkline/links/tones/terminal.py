@@ -150,7 +150,7 @@ class Terminal(ABC):
             call.party_heard &= order.party == call.party
             call.party, call.join = order.party, order.join
         elif isinstance(order, Play):
-            call.play = order if order.hertz else None
+            call.play = order
         elif isinstance(order, Signal):
             (self._forward if call.outgoing else self._backward)(call, order)
 

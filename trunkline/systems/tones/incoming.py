@@ -1,11 +1,10 @@
-"""A call from the far exchange: the incoming register, the backward signals, and the automatic responder."""
+"""A call from the far exchange: the incoming register, and the backward signals."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from trunkline.calls import borders
 from trunkline.calls.events import (
     AddressComplete,
     Answer,
@@ -26,7 +25,7 @@ from trunkline.calls.legs import IncomingLeg, Wait
 from trunkline.calls.records import Party
 from trunkline.circuits.circuit import Phase
 from trunkline.mail import Block
-from trunkline.systems.tones.address import RESPONDER, Address, objection
+from trunkline.systems.tones.address import Address, objection
 from trunkline.systems.tones.speech import SpeechPaths
 from trunkline.systems.tones.stored import Audible, Signalling, ToneCircuit
 from trunkline.tone_mail import Heard, Say, Stage, ToneNews
@@ -97,9 +96,10 @@ class IncomingLegs(SpeechPaths):
             line.taken = 0
             self.begin(circuit, leg, call)
         more, line.taken = Digits(address.number[line.taken :], address.ended), len(address.number)
-        if self._is_for_the_responder(leg, address):
-            self._test_call(circuit, leg, more)
-        elif refusal := self.refusal(circuit, leg, address):
+        self.take_digits(circuit, leg, address, more)
+
+    def take_digits(self, circuit: ToneCircuit, leg: IncomingLeg, address: Address, more: Digits) -> None:
+        if refusal := self.refusal(circuit, leg, address):
             self.control.collect(leg, more)
             self.release(circuit, refusal)
         else:
@@ -242,28 +242,3 @@ class IncomingLegs(SpeechPaths):
         else:
             self.alert(circuit, "no clear-forward came, so the circuit is reset")
             self.reset(circuit, "no clear-forward")
-
-    # The automatic responder (Q.137 §5.5.1, Q.163 §4.3.3)
-
-    def _is_for_the_responder(self, leg: IncomingLeg, address: Address) -> bool:
-        ours = address.country in ("", self.config.exchange.country_code)
-        return ours and address.category == Category.TEST_CALL and RESPONDER.startswith(address.number) and not leg.walk
-
-    def _test_call(self, circuit: ToneCircuit, leg: IncomingLeg, more: Digits) -> None:
-        """Another test number has a route like any other, which gets it once it differs from the responder's."""
-        self.control.collect(leg, more)
-        if not more.complete:
-            self.start(circuit, "register")
-        elif borders.national(leg.call.called, self.config.exchange.country_code).digits == RESPONDER:
-            self.turn.count("test_calls_answered")
-            self.release_register(circuit, leg)
-            circuit.phase = Phase.IN_ALERTING
-            self.start(circuit, "responder")
-        else:
-            self.release(circuit, failure(Q850.ADDRESS_INCOMPLETE, "too few digits"))
-
-    def respond(self, circuit: ToneCircuit) -> None:
-        assert isinstance(circuit.leg, IncomingLeg)
-        self.answer(circuit, circuit.leg, Answer())
-        self.play(circuit, Audible.TEST_TONE)
-        self.start(circuit, "test_tone")

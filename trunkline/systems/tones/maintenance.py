@@ -3,15 +3,14 @@
 from trunkline.calls.events import failure
 from trunkline.circuits.circuit import Phase
 from trunkline.mail import Block, Order
-from trunkline.systems.tones.incoming import IncomingLegs
 from trunkline.systems.tones.machine import INTERRUPTION
-from trunkline.systems.tones.outgoing import OutgoingLegs
 from trunkline.systems.tones.stored import Signalling, ToneCircuit
+from trunkline.systems.tones.testing import TestCalls
 from trunkline.tone_mail import Restore, Say, Stage, ToneNews
 from trunkline.wire.causes import Q850
 
 
-class Maintenance(IncomingLegs, OutgoingLegs):
+class Maintenance(TestCalls):
     def show_blocking(self, circuit: ToneCircuit) -> None:
         """Tell the far exchange whether we block the circuit, if the system has a signal for that."""
 

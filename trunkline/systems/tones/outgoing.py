@@ -1,4 +1,4 @@
-"""A call to the far exchange: selection, the outgoing register, the wait for the answer, and our own test call."""
+"""A call to the far exchange: selection, the outgoing register, and the wait for the answer."""
 
 from abc import abstractmethod
 
@@ -9,7 +9,6 @@ from trunkline.calls.events import (
     AddressComplete,
     Answer,
     Call,
-    Category,
     Charge,
     Continuity,
     Digits,
@@ -29,12 +28,11 @@ from trunkline.calls.events import (
 from trunkline.calls.legs import OutgoingLeg
 from trunkline.calls.records import Party
 from trunkline.circuits.circuit import Phase
-from trunkline.systems.tones.address import OPERATORS, RESPONDER, Address, objection
+from trunkline.systems.tones.address import OPERATORS, Address, objection
 from trunkline.systems.tones.speech import SpeechPaths
 from trunkline.systems.tones.stored import Signalling, ToneCircuit
 from trunkline.tone_mail import Dial, Say, Seize, Stage, ToneNews
 from trunkline.wire.causes import Q850, Cause, Location
-from trunkline.wire.numbers import Number
 
 _FACILITY_REJECTED = 29
 #: Unless a signal says otherwise, the answer starts the charging (Q.120 §1.7, Q.200 §1.2 ii).
@@ -211,10 +209,9 @@ class OutgoingLegs(SpeechPaths):
     def answered(self, circuit: ToneCircuit, news: ToneNews) -> None:
         self.register_released(circuit)
         line, leg = circuit.line, circuit.leg
+        assert leg
         before, line.stage, circuit.timers = line.stage, Stage.ANSWERED, {}
-        if leg is None:
-            self._test_passed(circuit)
-        elif before is Stage.UNANSWERED:
+        if before is Stage.UNANSWERED:
             circuit.phase = Phase.OUT_ANSWERED
             self.control.progressed(leg, Answer())
             self.turn.tell(leg, Answer())
@@ -246,16 +243,3 @@ class OutgoingLegs(SpeechPaths):
         if not circuit.line.through:  # there it answers the clear-forward that has passed
             self.alert(circuit, "the far exchange released a call of ours")
         self.abandon(circuit, "the far exchange released the circuit")
-
-    # Our test call (Q.137 §5.5.2, Q.163 §4.3.3)
-
-    def test(self, circuit: ToneCircuit) -> None:
-        self.bank.occupy(circuit, Phase.OUT_TESTING)
-        circuit.failed_checks = 1  # until it passes
-        circuit.line = Signalling(wanted=Call(Number(RESPONDER), complete=True, category=Category.TEST_CALL))
-        self.go_on(circuit)
-
-    def _test_passed(self, circuit: ToneCircuit) -> None:
-        circuit.failed_checks = 0
-        self.turn.count("test_calls_passed")
-        self.release(circuit, failure(Q850.NORMAL_CALL_CLEARING, "test call"))

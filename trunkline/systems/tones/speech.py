@@ -1,5 +1,9 @@
 """A leg's speech path, and the tones that the far caller hears where there is none."""
 
+from functools import partial
+
+from msgspec.structs import replace
+
 from trunkline.calls.events import Media, Retry, Step, failure
 from trunkline.calls.legs import Leg
 from trunkline.circuits.circuit import Phase
@@ -10,12 +14,15 @@ from trunkline.systems.tones.stored import Audible, ToneCircuit
 from trunkline.tone_mail import Connect, Join, Party, Play
 from trunkline.wire.causes import Q850
 
-#: Hertz, cadence and level. Ringing is within the limits of E.180, and the test tone is that of Q.137 §5.5.1.
-_SOUNDS: dict[Audible, tuple[int, tuple[int, ...], float]] = {
-    Audible.NOTHING: (0, (), -10.0),
-    Audible.RINGING: (425, (1000, 4000), -10.0),
-    Audible.UNOBTAINABLE: (400, (), -10.0),
-    Audible.TEST_TONE: (800, (), 0.0),
+_Sound = partial(Play, 0, "")
+#: Ringing is within the limits of E.180. The test tones and their times are those of Q.137 §5.5.1 and §5.5.2.
+_SOUNDS = {
+    Audible.NOTHING: _Sound(0),
+    Audible.RINGING: _Sound(425, (1000, 4000)),
+    Audible.UNOBTAINABLE: _Sound(400),
+    Audible.TEST_TONE: _Sound(800, dbm0=0.0),
+    Audible.MEASURING: _Sound(0, measure_after=750),
+    Audible.TEST_BURST: _Sound(800, dbm0=0.0, between=(740, 1380), measure_after=1700),
 }
 
 
@@ -56,11 +63,11 @@ class SpeechPaths(Machine):
     def play(self, circuit: ToneCircuit, audible: Audible) -> None:
         if audible is not circuit.line.audible:
             circuit.line.audible = audible
-            self.order(Play(circuit.cic, circuit.line.call, *_SOUNDS[audible]))
+            self.order(replace(_SOUNDS[audible], cic=circuit.cic, call=circuit.line.call))
 
     def restate_speech(self, circuit: ToneCircuit) -> None:
         line = circuit.line
         if line.party:
             self.order(Connect(circuit.cic, line.call, line.party, line.join))
         if line.audible:
-            self.order(Play(circuit.cic, line.call, *_SOUNDS[line.audible]))
+            self.order(replace(_SOUNDS[line.audible], cic=circuit.cic, call=line.call))

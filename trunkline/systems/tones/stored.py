@@ -21,6 +21,9 @@ class Audible(IntEnum):
     RINGING = 1
     UNOBTAINABLE = 2
     TEST_TONE = 3
+    #: With these two the link measures what comes. The first is silence.
+    MEASURING = 4
+    TEST_BURST = 5
 
 
 class Signalling(Struct, array_like=True, gc=False):
@@ -49,6 +52,8 @@ class Signalling(Struct, array_like=True, gc=False):
     alerting: bool = False
     #: No. 5 bis: the caller's exchange knows that the call is free of charge.
     told_free: bool = False
+    #: Of a test call's tone, in dBm0, as it was last measured.
+    level: int | None = None
 
 
 class ToneCircuit(Circuit):

@@ -65,13 +65,17 @@ class ToneSystem(Maintenance):
         waiting = outgoing | {Heard.ANSWER: self.answered, Heard.BUSY_FLASH: self.busy}
         seized = waiting | {Heard.DOUBLE_SEIZING: self.double_seizing, Heard.REFUSED: self.refused}
         seized |= self.register_row()
+        testing: NewsRow = {Heard.ANSWER: self.test_answered, Heard.CLEAR_BACK: self.test_rejected}
+        testing[Heard.TEST_TONE] = self.measured
         last_news = Heard.RELEASE_GUARD, Heard.CLEAR_FORWARD, Heard.DOUBLE_SEIZING, Heard.REFUSED
         clearing: NewsRow = dict.fromkeys(last_news, self.released)
         clearing[Heard.UNACKNOWLEDGED] = lambda circuit, _: self.unguarded(circuit)
         return {
             Phase.IN_ADDRESS: incoming | {Heard.ADDRESS: self.address, Heard.REGISTER_ERROR: self.register_error},
-            **dict.fromkeys((Phase.IN_ALERTING, Phase.IN_ANSWERED, Phase.IN_CLEARED), incoming),
-            **dict.fromkeys((Phase.OUT_ADDRESS, Phase.OUT_TESTING), seized),
+            **dict.fromkeys((Phase.IN_ALERTING, Phase.IN_CLEARED), incoming),
+            Phase.IN_ANSWERED: incoming | {Heard.TEST_TONE: self.measured},
+            Phase.OUT_ADDRESS: seized,
+            Phase.OUT_TESTING: seized | testing,
             Phase.OUT_ALERTING: waiting,
             Phase.OUT_ANSWERED: outgoing | {Heard.ANSWER: self.answered, Heard.CLEAR_BACK: self.cleared_back},
             **dict.fromkeys((Phase.RELEASING, Phase.IDLE), clearing),  # an idle circuit has a call while it is reset
@@ -113,8 +117,10 @@ class ToneSystem(Maintenance):
             "retest": self.try_circuit,
             "unobtainable": self.busy_flash,
             "responder": self.respond,
+            "measuring": self.no_test_tone,
             "test_tone": self._releasing(Q850.NORMAL_CALL_CLEARING, "the test is over"),
             "test_call": self._releasing(Q850.NO_ANSWER, "the responder did not answer"),
+            "test_reply": self.no_test_reply,
             INTERRUPTION: self.interrupted,
         }
 

@@ -29,6 +29,8 @@ def heard(system: System, news: ToneNews) -> tuple[str, str]:
     """A name, and what more there is to say."""
     if news.heard is Heard.BACKWARD and news.codes:
         return _backward(news.codes[0])
+    if news.heard is Heard.TEST_TONE and news.codes:
+        return "test tone", f"{news.codes[0]} dBm0"
     return _HEARD.get(news.heard) or _plain(news.heard.name), spelt(system, news.codes)
 
 
