@@ -285,7 +285,10 @@ def query(
 
 @app.command()
 def test(group: GroupName, cics: Cics, config: Running = DEFAULT_FILE, wait: Wait = 5, as_json: AsJson = False) -> None:
-    """Make a test call on idle circuits: for continuity, or to a tone exchange's responder."""
+    """Make a test call on idle circuits.
+
+    It checks continuity, or on tone circuits calls the far exchange's responder.
+    """
     _order(config, group, cics, Order.TEST, wait, as_json)
 
 

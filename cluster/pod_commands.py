@@ -50,7 +50,7 @@ def supervisor(
 
 
 def retire(node: NodeAddress, config: Running = DEFAULT_FILE, wait: Patience = 120) -> None:
-    """Wait until every trunk group has left a node that is about to stop."""
+    """Move the trunk groups off a node that is to stop."""
     from cluster import retiring
 
     print(retiring.retire(load(config), node, wait))

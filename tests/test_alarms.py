@@ -31,14 +31,14 @@ class Tap:
 
     def __init__(self, net):
         self.net, self.register, self.sent, self._heralds = net, Register(), [], {}
-        report = net.paris._report
+        report = net.paris.report
 
         def tapped(source, counts, notices):
             report(source, counts, notices)
             if source in net.paris._groups:
                 self._tell(source, notices, None)
 
-        net.paris._report = tapped
+        net.paris.report = tapped
 
     def _tell(self, name, notices, standing):
         group = self.net.paris._groups[name]

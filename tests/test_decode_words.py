@@ -34,7 +34,14 @@ from trunkline.wire.explain import explain
         ),
         ("mgcp", CRCX, "CRCX", "ds/1@gw, recvonly", [], None),
         ("mgcp", b"515 7\r\n", "515", "unknown connection", [], None),
-        ("q931", b"\1", "malformed", "'q931' is none of isup, tup, sip, mgcp", [], None),
+        (
+            "q931",
+            b"\1",
+            "malformed",
+            "'q931' is none of isup, tup, sip, mgcp, ccitt4, ccitt5, ccitt5bis, ssutr2",
+            [],
+            None,
+        ),
     ],
 )
 def test_names_and_summaries(protocol, octets, name, summary, numbers, cause):

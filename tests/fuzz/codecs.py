@@ -20,7 +20,11 @@ def _round_trip(decode, encode, octets, *, may_not_fit=False):
         if may_not_fit:
             return
         raise
-    assert decode(written) == value, f"{value} changes when it is written as {written.hex()}"
+    try:
+        again = decode(written)
+    except Malformed as error:
+        again = error
+    assert again == value, f"{value} changes when it is written as {written.hex()}: {again}"
 
 
 def isup_message(octets):
