@@ -51,6 +51,7 @@ def _chunks(numbers: Iterable[str]) -> Iterator[list[str]]:
 class Database:
     def __init__(self, home: sql.Home, *, create: bool = False, patience: float = _PATIENCE) -> None:
         """Without `create`, tables that do not exist read as empty ones, and are not made."""
+        self.exists = True
         try:
             if create and isinstance(home, Path):
                 home.mkdir(0o700, parents=True, exist_ok=True)
@@ -60,7 +61,7 @@ class Database:
             mode = sql.Mode.CREATE if create else sql.Mode.CHANGE
             self._connection = sql.connect(sql.place(home, SCHEMA), SCHEMA, mode, patience)
         except sql.Missing:
-            self._connection = sql.empty(SCHEMA)
+            self._connection, self.exists = sql.empty(SCHEMA), False
         self._execute = self._connection.execute
 
     def close(self) -> None:

@@ -121,7 +121,8 @@ class Publisher(threading.Thread):
             database.close()
             raise
         self._database, self._revision = database, None
-        self._opened = self._inode() if self._in_file else inode
+        # A file that is being made has its inode before it has its tables.
+        self._opened = None if not database.exists else self._inode() if self._in_file else inode
 
     def _close(self) -> None:
         if self._opened != -1:

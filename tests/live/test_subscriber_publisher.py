@@ -93,6 +93,13 @@ def test_an_exchange_with_no_subscribers_writes_nothing_until_its_first(bench):
     assert bench.news() and bench.copied() and bench.publisher.count == 1
 
 
+def test_a_file_that_was_opened_before_it_had_its_tables_is_opened_again(bench):
+    (bench.folder / FILE_NAME).touch()  # as the first subscriber's command leaves it for a moment
+    bench.start()
+    bench.put("1")
+    assert bench.news() and bench.copied()
+
+
 def test_trunk_groups_hear_only_of_numbers_that_come_or_go(bench):
     bench.start("1", "2")
     assert bench.copied() and bench.news() == [REREAD]
