@@ -5,7 +5,7 @@ import time
 from tests.bench.rig import ROUNDS, calls, exchange_file, middle, resident, rig
 
 _HELD, _PAIRS = 50_000, 13
-#: Setting them up leaves work behind, until T7 would have expired: each group's clock still wakes for it.
+#: Until all are set up, and their stopped T7s have left each group's clock.
 _SETTLING = 26
 
 
