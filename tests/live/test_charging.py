@@ -15,7 +15,7 @@ import yaml
 from cluster.launch import Launched, free_port, wait_for
 from tests.live.bench import far_ends
 from tests.needs import ROOT
-from trunkline.client import Lines
+from trunkline.client import Lines, MessageKind
 from trunkline.lab import capture, isup
 
 SERVICE = "836680001"
@@ -107,3 +107,25 @@ def test_the_example_application_charges_and_its_call_is_captured_in_french(net,
     )
     with file.open("rb") as stream:
         assert [each.explained().name for each in capture.read(stream)][:5] == ["MIF", "ACF", "RIU", "ITX", "TXA"]
+
+
+def test_user_messages_cross_the_trunk_both_ways(net):
+    net.paris.ask("subscribers", "add", "355500001")
+
+    async def script():
+        async with (
+            asyncio.timeout(300),
+            Lines.of(net.kiosk.file, SERVICE, timeout=120) as service,
+            Lines.of(net.paris.file, "355500001", timeout=120) as user,
+        ):
+            outgoing = await user.dial(SERVICE)
+            incoming = await anext(service.incoming())
+            await incoming.answer()
+            await incoming.send(b"code?")
+            assert await anext(outgoing.messages()) == (b"code?", MessageKind.USER_AND_SERVICE)
+            await outgoing.send(bytes(range(255)), MessageKind.USER_TO_USER)
+            assert await anext(incoming.messages()) == (bytes(range(255)), MessageKind.USER_TO_USER)
+            await outgoing.hang_up()
+            assert await incoming.ended() == 16
+
+    asyncio.run(script())
