@@ -78,3 +78,13 @@ class OwnRedisNet(Net):
                 )
 
         return self.until("the exchange to be whole", condition)
+
+    def heard_back(self):
+        """Each owner has begun another turn, so it has the store's reply to all that it has sent so far.
+
+        A store that dies with a commit and with the reply to it has that commit's messages sent again.
+        """
+        keys = [keys(name).owner for keys in (self.store.group, self.store.link) for name in ("west", "east")]
+        with self.client as client:
+            turns = {key: int(client.hget(key, "turn")) for key in keys}
+            wait_for(lambda: all(int(client.hget(key, "turn")) > turns[key] for key in keys), "a turn of each owner")

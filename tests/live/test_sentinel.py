@@ -171,6 +171,7 @@ class TestTls:
                     server.client.save()
                 before = write_backs(net.whole())
                 net.two_calls()
+                net.heard_back()
                 server.kill()
                 net.logged("is away")
                 server.start()
