@@ -66,8 +66,7 @@ class OwnRedisNet(Net):
         """Every link and trunk group has an owner that has checked the present server against its memory."""
 
         def condition(status):
-            kinds = [self.store.group] + [self.store.link] * self.exchange.config.exchange.own_links
-            keys = [keys(name).owner for keys in kinds for name in ("west", "east")]
+            keys = self.owner_keys(links=self.exchange.config.exchange.own_links)
             with suppress(redis.RedisError), self.client as client:
                 server, lineage = client.hmget(self.store.lineage, "server", "token")
                 return (
@@ -79,12 +78,16 @@ class OwnRedisNet(Net):
 
         return self.until("the exchange to be whole", condition)
 
+    def epochs(self):
+        self.whole()
+        return [self.client.hget(key, "epoch") for key in self.owner_keys()]
+
     def heard_back(self):
         """Each owner has begun another turn, so it has the store's reply to all that it has sent so far.
 
         A store that dies with a commit and with the reply to it has that commit's messages sent again.
         """
-        keys = [keys(name).owner for keys in (self.store.group, self.store.link) for name in ("west", "east")]
+        keys = self.owner_keys()
         with self.client as client:
             turns = {key: int(client.hget(key, "turn")) for key in keys}
             wait_for(lambda: all(int(client.hget(key, "turn")) > turns[key] for key in keys), "a turn of each owner")

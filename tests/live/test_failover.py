@@ -40,7 +40,7 @@ class Net:
         def condition(status):
             pids = [each["pid"] for each in status["links"] + status["trunk_groups"]]
             pids += [*status["processes"].values(), *[node["spare"] for node in status["nodes"]][:1]]
-            keys = [self.store.group(name).owner for name in ("west", "east")]
+            keys = self.owner_keys(links=False)
             lineage = self.client.hget(self.store.lineage, "token")
             confirmed = all(self.client.hget(key, "lineage") == lineage for key in keys)
             return confirmed and status["nodes"] and all(pid and pid not in without for pid in pids)
@@ -50,6 +50,10 @@ class Net:
     @property
     def client(self):
         return self.store.client()
+
+    def owner_keys(self, links=True):
+        kinds = (self.store.link, self.store.group) if links else (self.store.group,)
+        return [keys(name).owner for keys in kinds for name in ("west", "east")]
 
     def pid(self, name, kind="trunk_groups"):
         status = self.whole()

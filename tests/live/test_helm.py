@@ -138,11 +138,6 @@ class Net(OwnRedisNet):
         pods = {pod.address: pod for pod in self.exchange.cluster.pods()}
         return {each["name"]: pods.get(each["node"]) for each in self.whole()["trunk_groups"]}
 
-    def epochs(self):
-        self.whole()
-        keys = [keys(name).owner for keys in (self.store.link, self.store.group) for name in ("west", "east")]
-        return [self.client.hget(key, "epoch") for key in keys]
-
     def at_ease(self):
         self.exchange.cluster.settle()
         workers = {pod.address for pod in self.exchange.cluster.pods("worker")}

@@ -101,11 +101,6 @@ class Cluster(OwnRedisNet):
             lambda status: {node["address"] for node in status["nodes"] if node["spare"]} == {*addresses},
         )
 
-    def epochs(self):
-        self.whole()
-        keys = [keys(name).owner for keys in (self.store.link, self.store.group) for name in ("west", "east")]
-        return [self.client.hget(key, "epoch") for key in keys]
-
     def leave(self):
         self.exchange.process.send_signal(signal.SIGQUIT)
         assert self.exchange.process.wait() == 0
