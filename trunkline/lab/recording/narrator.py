@@ -4,6 +4,7 @@ The same sound means one thing forward and another backward, and a recording doe
 is narrated in each possible layout, and the telling with the fewest oddities is taken.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
@@ -48,7 +49,7 @@ class Stage(Enum):
 _CHARACTERS = "?1234567890BCDEF?"
 
 
-class Narrator:
+class Narrator(ABC):
     def __init__(self, system: System, layout: Layout) -> None:
         self.system = system
         self.first_layout = self.layout = layout  # which changes when the other end seizes
@@ -63,8 +64,8 @@ class Narrator:
         self.country = ""
         self._address_end = 0
 
-    def narrate(self, spans: Iterable[Span]) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def narrate(self, spans: Iterable[Span]) -> None: ...
 
     def say(self, span: Span, forward: bool, sound: str, name: str, note: str = "", code: int | None = None) -> None:
         self.entries.append(Signal(span.began, span.lasted, span.channel, forward, sound, code, name, note))

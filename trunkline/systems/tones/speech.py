@@ -63,11 +63,14 @@ class SpeechPaths(Machine):
     def play(self, circuit: ToneCircuit, audible: Audible) -> None:
         if audible is not circuit.line.audible:
             circuit.line.audible = audible
-            self.order(replace(_SOUNDS[audible], cic=circuit.cic, call=circuit.line.call))
+            self._order_audible(circuit)
 
     def restate_speech(self, circuit: ToneCircuit) -> None:
         line = circuit.line
         if line.party:
             self.order(Connect(circuit.cic, line.call, line.party, line.join))
         if line.audible:
-            self.order(replace(_SOUNDS[line.audible], cic=circuit.cic, call=line.call))
+            self._order_audible(circuit)
+
+    def _order_audible(self, circuit: ToneCircuit) -> None:
+        self.order(replace(_SOUNDS[circuit.line.audible], cic=circuit.cic, call=circuit.line.call))

@@ -8,6 +8,7 @@ Lost audio is neither sound nor silence: it does not count towards a recognition
 Where it could have changed one signal into another, LOST is reported.
 """
 
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -69,7 +70,7 @@ class _Relays:
             sound.ended += TICK_MS
 
 
-class Recogniser:
+class Recogniser(ABC):
     """What the two line codes share. While it is not `busy`, ticks of silence may be left out."""
 
     def __init__(self, circuit: int, report: Callable[[Heard], None]) -> None:
@@ -77,15 +78,15 @@ class Recogniser:
         self._listen = self._now = 0
 
     @property
-    def busy(self) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def busy(self) -> bool: ...
 
-    def tick(self, now: int, tones: int) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def tick(self, now: int, tones: int) -> None: ...
 
+    @abstractmethod
     def lose(self, now: int) -> None:
         """Instead of a tick whose audio never came."""
-        raise NotImplementedError
 
     def listen(self, listen: Listen) -> None:
         self._listen = int(listen)
