@@ -138,6 +138,21 @@ def test_messages_cross_whole_in_both_directions_and_in_order_for_each_sls(bench
         assert end.channel.unsent() == 0
 
 
+@pytest.mark.parametrize(
+    "scheme", ["tcp", pytest.param("sctp", marks=on_kernel), pytest.param("sctp+udp", marks=on_usrsctp)]
+)
+def test_an_attempt_that_is_given_up_just_as_it_succeeds_says_that_its_channel_closed(bench, scheme):
+    def accept(channel):
+        attempt.cancel()
+        ends.append(End(channel))
+        return ends[0]
+
+    bench.listen(scheme)
+    ends, link = [], Link(name="test", point_codes=[1], connect=f"{scheme}://127.0.0.1:{bench.port}")
+    attempt = bench.loop.create_task(TRANSPORTS[scheme].connect(link, accept))
+    bench.until(lambda: attempt.cancelled() and ends[0].over)
+
+
 @on_both
 @pytest.mark.parametrize("size", [m3ua.MAX_LENGTH + 1, 100_000])
 def test_a_message_that_is_too_long_ends_the_association(bench, scheme, size):

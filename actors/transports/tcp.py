@@ -11,16 +11,16 @@ from trunkline.wire import m3ua
 
 class _Connection(asyncio.Protocol):
     def __init__(self, accept: Accept, admits: Admits = everyone) -> None:
-        self._accept, self._admits, self._rest, self._refused = accept, admits, b"", False
+        self._accept, self._admits, self._rest, self._open = accept, admits, b"", False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         host, port, *_ = transport.get_extra_info("peername") or ("unknown", 0)
-        self.peer, self._refused = f"{host}:{port}", not self._admits(host)
-        if self._refused:
-            self._transport.abort()
+        self.peer = f"{host}:{port}"
+        if self._admits(host):
+            self._listener, self._open = self._accept(self), True
         else:
-            self._listener = self._accept(self)
+            self._transport.abort()
 
     def data_received(self, data: bytes) -> None:
         frames, self._rest, impossible = m3ua.split(self._rest + data)
@@ -29,7 +29,8 @@ class _Connection(asyncio.Protocol):
             self._listener.broken(f"an M3UA message cannot be {impossible} octets long")
 
     def connection_lost(self, exc: Exception | None) -> None:
-        if not self._refused:
+        if self._open:
+            self._open = False
             self._listener.closed()
 
     def eof_received(self) -> None:
@@ -60,4 +61,9 @@ async def listen(link: Link, accept: Accept, admits: Admits = everyone) -> objec
 
 async def connect(link: Link, accept: Accept) -> None:
     loop, ours = asyncio.get_running_loop(), link.bind[1:3] if link.bind else None
-    await loop.create_connection(lambda: _Connection(accept), *link.address[1:3], local_addr=ours)
+    connection = _Connection(accept)
+    try:
+        await loop.create_connection(lambda: connection, *link.address[1:3], local_addr=ours)
+    except asyncio.CancelledError:
+        connection.connection_lost(None)  # uvloop closes one that has just been made, and does not say so
+        raise
