@@ -23,19 +23,24 @@ PORTS = range(20_000, 30_000)
 _handed_out: set[int] = set()
 
 
-def free_port() -> int:
-    """For TCP and UDP alike."""
+def _can_bind(port: int) -> bool:
+    with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
+        try:
+            stream.bind(("127.0.0.1", port))
+            datagrams.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+    return True
+
+
+def free_port(span: int = 1) -> int:
+    """The first of so many in a row, for TCP and UDP alike."""
     start = time.monotonic_ns()
-    for port in (PORTS[(start + step) % len(PORTS)] for step in range(len(PORTS))):
-        with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
-            try:
-                stream.bind(("127.0.0.1", port))
-                datagrams.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-        if port not in _handed_out:
-            _handed_out.add(port)
-            return port
+    for first in (PORTS[(start + step) % len(PORTS)] for step in range(len(PORTS))):
+        ports = range(first, first + span)
+        if ports[-1] in PORTS and _handed_out.isdisjoint(ports) and all(map(_can_bind, ports)):
+            _handed_out.update(ports)
+            return first
     raise Failure("no port is free on 127.0.0.1")
 
 

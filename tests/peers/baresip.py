@@ -58,7 +58,7 @@ class Baresip:
 
     def __init__(self, folder, number, password, exchange, tone):
         self.number, self.tone, self.log = number, tone, folder / "log"
-        self._folder, self._sip, self._control = folder, free_port(), free_port()
+        self._folder, self._sip, self._control = folder, free_port(2), free_port()  # TLS takes the port after SIP's
         self._events, self._unread = [], b""
         folder.mkdir()
         (folder / "config").write_text(_SETTINGS.format(sip=self._sip, control=self._control, folder=folder))
